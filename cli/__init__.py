@@ -1,0 +1,1 @@
+"""The `tailwatch` command: arguments in, tables out."""

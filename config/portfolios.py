@@ -1,0 +1,86 @@
+"""Settings for a portfolio: what is held, and how its risk is measured."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictFloat, field_validator, model_validator
+
+from tailwatch.config.margins import MarginSpec
+from tailwatch.config.section import Currency, FilePath, Section
+
+MIN_WINDOW = 100
+DEFAULT_MODELS = ("gaussian", "t", "clayton", "gumbel", "frank", "calibrated")
+
+
+class Limit(Section):
+    """The most VaR that the portfolio may run, in its money, at a horizon of one day."""
+
+    var: float = Field(gt=0)
+    level: float = 0.99
+
+
+class Portfolio(Section):
+    """One `[portfolios.NAME]` table."""
+
+    units: dict[str, StrictFloat] | None = None
+    weights: dict[str, StrictFloat] | None = None
+    positions: FilePath | None = None
+    value: float = Field(1.0, gt=0)
+    currency: Currency | None = None
+    start: date | None = None
+    window: int = Field(870, ge=MIN_WINDOW)
+    levels: tuple[float, ...] = Field((0.90, 0.95, 0.975, 0.99), min_length=1)
+    horizons: tuple[Annotated[int, Field(ge=1, le=66)], ...] = Field((1,), min_length=1)
+    holidays: Literal["carry", "drop"] = "carry"
+    max_carry_days: int = Field(21, ge=0)
+    margins: MarginSpec = Field(default_factory=MarginSpec)
+    asset_margins: dict[str, MarginSpec] = Field(default_factory=dict)
+    models: tuple[str, ...] = Field(DEFAULT_MODELS, min_length=1)
+    headline: str | None = None
+    draws: int = Field(4096, ge=1024, le=2**20)
+    seed: int = Field(0, ge=0, lt=2**63)
+    limit: Limit | None = None
+    actual_pnl: FilePath | None = None
+
+    @field_validator("units", "weights", mode="before")
+    @classmethod
+    def _quoted_tickers(cls, holdings: object) -> object:
+        for name, amount in holdings.items() if isinstance(holdings, dict) else ():
+            if isinstance(amount, dict) and amount:
+                ticker = f"{name}.{next(iter(amount))}"
+                raise ValueError(f'a name with a dot needs quotes: write "{ticker}"')
+        return holdings
+
+    @field_validator("levels")
+    @classmethod
+    def _fractions(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
+        for level in levels:
+            if not 0.5 < level < 1:
+                meant = level / 100 if level > 1 else 1 - level
+                hint = f"; did you mean {meant:g}?" if 0.5 < meant < 1 else ""
+                raise ValueError(f"a level is a confidence between 0.5 and 1, found {level:g}{hint}")
+        return tuple(sorted(set(levels)))
+
+    @field_validator("horizons")
+    @classmethod
+    def _ascending(cls, horizons: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(horizons)))
+
+    @field_validator("models")
+    @classmethod
+    def _each_once(cls, models: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(models))
+
+    @model_validator(mode="after")
+    def _sensible(self) -> Self:
+        if sum(held is not None for held in (self.units, self.weights, self.positions)) != 1:
+            raise ValueError("give exactly one of units, weights and positions")
+        if self.positions is None and not any((self.units or self.weights or {}).values()):
+            raise ValueError("nothing is held; give at least one asset an amount other than 0")
+        if self.units is not None and "value" in self.model_fields_set:
+            raise ValueError("value goes with weights; units are valued at the close")
+        if self.limit and (self.limit.level not in self.levels or 1 not in self.horizons):
+            raise ValueError(f"the limit needs level {self.limit.level:g} in levels and 1 in horizons")
+        if self.draws * (1 - self.levels[-1]) < 4:
+            raise ValueError(f"{self.draws} draws cannot resolve level {self.levels[-1]:g}; raise draws")
+        return self

@@ -1,0 +1,66 @@
+"""What all tables of the settings file have in common."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+
+from tailwatch.config.errors import unknown
+
+
+class Section(BaseModel):
+    """An immutable table of settings that refuses keys it does not know."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(unknown("key", key, cls.model_fields))
+        return given
+
+
+def explain(error: ValidationError) -> str:
+    """One line for each fault: the key, what is wrong, and what was found."""
+    lines = []
+    for fault in error.errors():
+        key = ".".join(str(part) for part in fault["loc"])
+        if fault["type"] == "value_error":
+            text = str(fault["ctx"]["error"])
+        elif fault["type"] == "missing":
+            text = "this is required"
+        elif fault["type"] == "literal_error":
+            choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
+            text = unknown("value", str(fault["input"]), choices)
+        else:
+            text = f"{fault['msg'][0].lower()}{fault['msg'][1:]}, found {fault['input']!r}"
+        lines.append(f"{key}: {text}" if key else text)
+    return "\n".join(lines)
+
+
+def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+    # Workers run in a temporary directory, so no relative path may leave the loader.
+    folder = (info.context or {}).get("folder", Path.cwd())
+    return Path(folder) / path.expanduser()
+
+
+def _time_zone(name: str) -> str:
+    if name not in available_timezones():
+        raise ValueError(unknown("time zone", name, available_timezones()))
+    return name
+
+
+def _currency(code: str) -> str:
+    if not (len(code) == 3 and code.isalpha() and code.isupper()):
+        raise ValueError(f"{code!r} is not a currency code; write three capitals, such as 'USD'")
+    return code
+
+
+FilePath = Annotated[Path, AfterValidator(_beside_settings)]
+TimeZone = Annotated[str, AfterValidator(_time_zone)]
+Currency = Annotated[str, AfterValidator(_currency)]

@@ -1,0 +1,142 @@
+"""The whole settings file, and the checks that span its tables."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from cronsim import CronSim, CronSimError
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from tailwatch.config.catalogue import BUILT_IN
+from tailwatch.config.errors import InputError, unknown
+from tailwatch.config.models import Model, ModelSpec
+from tailwatch.config.portfolios import Portfolio
+from tailwatch.config.section import FilePath, Section, TimeZone, explain
+from tailwatch.config.sources import Asset, Source
+
+
+class Schedule(Section):
+    """The `[schedule]` table: when `serve` runs, and how long it waits for a late close."""
+
+    cron: str = "0 23 * * 1-5"
+    timezone: TimeZone = "UTC"
+    deadline_minutes: float = Field(120, ge=0)
+    retry_minutes: float = Field(10, gt=0)
+    late: Literal["carry", "fail"] = "carry"
+
+    @field_validator("cron")
+    @classmethod
+    def _valid_cron(cls, cron: str) -> str:
+        try:
+            CronSim(cron, datetime.min)
+        except CronSimError as error:
+            raise ValueError(f"{cron!r} is not a cron line ({error}); try '0 23 * * 1-5'") from None
+        return cron
+
+
+class Settings(Section):
+    """A validated `tailwatch.toml`. Every path in it is absolute."""
+
+    store: FilePath = Field(Path("store"), validate_default=True)
+    report: FilePath | None = None
+    sources: dict[str, Source] = Field(min_length=1)
+    assets: dict[str, Asset] = Field(default_factory=dict)
+    portfolios: dict[str, Portfolio] = Field(min_length=1)
+    models: dict[str, ModelSpec] = Field(default_factory=dict)
+    schedule: Schedule = Field(default_factory=Schedule)
+
+    @model_validator(mode="after")
+    def _models_fit_their_portfolios(self) -> Self:
+        for name in self.models.keys() & BUILT_IN.keys():
+            raise ValueError(f'models.{name}: that name is built in; choose another, with base = "{name}"')
+        for name, portfolio in self.portfolios.items():
+            for model in portfolio.models:
+                if model not in self.models and model not in BUILT_IN:
+                    known = [*self.models, *BUILT_IN]
+                    raise ValueError(f"portfolios.{name}.models: {unknown('model', model, known)}")
+            if portfolio.headline not in (None, *portfolio.models):
+                problem = unknown("model", str(portfolio.headline), portfolio.models)
+                raise ValueError(f"portfolios.{name}.headline: {problem}")
+            for model in portfolio.models:
+                if problem := self._problem(name, model):
+                    raise ValueError(f"portfolios.{name}, model {model!r}: {problem}")
+        return self
+
+    def _problem(self, name: str, model: str) -> str:
+        portfolio, spec = self.portfolios[name], self.spec(model)
+        if spec.method == "calibrated":
+            others = self.fitted_models(name)
+            strangers = [member for member in spec.members or () if member not in others]
+            if strangers:
+                return unknown("member", strangers[0], others)
+            return "" if others else "it combines the portfolio's other models, and there are none"
+        held = portfolio.units or portfolio.weights
+        for asset in spec.order or ():
+            if held and asset not in held:
+                return f"order: {unknown('asset', asset, held)}"
+        try:
+            margins = self.model(name, model, list(held or ["", *portfolio.asset_margins])).margins
+        except ValidationError as error:
+            return explain(error)
+        if spec.estimator == "ml" and any(m.tails != "parametric" or m.volatility == "sv" for m in margins):
+            return "full ML needs parametric GARCH margins; use estimator 'ifm'"
+        if any(m.tails == "gpd" and m.threshold * portfolio.window < 10 for m in margins):
+            return "fewer than 10 returns lie beyond the GPD threshold; raise window or threshold"
+        return ""
+
+    def portfolio(self, name: str) -> Portfolio:
+        if name not in self.portfolios:
+            raise InputError(unknown("portfolio", name, self.portfolios))
+        return self.portfolios[name]
+
+    def spec(self, model: str) -> ModelSpec:
+        return self.models.get(model) or ModelSpec.model_validate({"base": model})
+
+    def model(self, portfolio: str, model: str, assets: Sequence[str]) -> Model:
+        """Apply a model to assets. Margins layer as portfolio, then asset, then model."""
+        held, spec = self.portfolios[portfolio], self.spec(model)
+        if not spec.has_margins:
+            return Model(spec, ())
+        usual = held.margins.overlaid(spec.margins)
+        own = {a: held.margins.overlaid(m).overlaid(spec.margins) for a, m in held.asset_margins.items()}
+        return Model(spec, tuple(own.get(asset, usual) for asset in assets))
+
+    def fitted_models(self, portfolio: str) -> list[str]:
+        """The portfolio's models that are fitted to prices, as against those that learn from the ledger."""
+        return [m for m in self.portfolios[portfolio].models if self.spec(m).method != "calibrated"]
+
+    def members(self, portfolio: str, model: str) -> list[str]:
+        """The models that a calibrated model combines."""
+        return sorted(self.spec(model).members or self.fitted_models(portfolio))
+
+    def headline(self, portfolio: str) -> str:
+        """The model whose figure stands for the portfolio."""
+        held = self.portfolios[portfolio]
+        return held.headline or next((m for m in ("calibrated", "t") if m in held.models), held.models[0])
+
+    def definition(self, portfolio: str, model: str) -> dict[str, Any]:
+        """Every setting, bar the holdings, that can change this model's forecasts for this portfolio."""
+        held, spec = self.portfolios[portfolio], self.spec(model)
+        # Options left at their defaults are omitted, so that a new option outdates no stored forecast.
+        stated = spec.model_dump(mode="json", exclude_defaults=True, exclude={"margins", "standard_errors"})
+        stated |= held.model_dump(include={"window", "holidays", "currency", "draws", "seed"})
+        if spec.method == "calibrated":
+            members = {
+                member: self.fingerprint(portfolio, member) for member in self.members(portfolio, model)
+            }
+            return stated | {"members": members, "levels": list(held.levels)}
+        special = sorted(held.asset_margins)
+        if labels := [margin.label for margin in self.model(portfolio, model, ["", *special]).margins]:
+            own = {
+                asset: label for asset, label in zip(special, labels[1:], strict=True) if label != labels[0]
+            }
+            stated |= {"margins": labels[0], "asset_margins": own}
+        return stated
+
+    def fingerprint(self, portfolio: str, model: str) -> str:
+        """A short hash of `definition`. Forecasts share a backtest only if they share it."""
+        text = json.dumps(self.definition(portfolio, model), sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:12]

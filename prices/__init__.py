@@ -1,0 +1,1 @@
+"""Sources and files turned into clean, aligned series."""

@@ -1,0 +1,1 @@
+"""Pure numerics: arrays and frames in, arrays and frames out, no I/O."""

@@ -1,0 +1,24 @@
+"""The form in which every fitted model is stored."""
+
+from dataclasses import dataclass, field
+
+from tailwatch.risk.arrays import Floats
+
+OK = "ok"
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that a fit passes on to the next date's fit. It round-trips through the store exactly.
+
+    `status` is `ok`, or flags joined by commas that say how the fit fell short, such as `restarted`
+    or `fallback:ewma`. `structure` holds, as text, what was selected at the anchor. `arrays` are flat.
+    `errors` holds standard errors, where they were asked for.
+    """
+
+    status: str
+    loglik: float
+    params: dict[str, float]
+    structure: str = ""
+    arrays: dict[str, Floats] = field(default_factory=dict)
+    errors: dict[str, float] = field(default_factory=dict)

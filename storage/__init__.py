@@ -1,0 +1,1 @@
+"""Tables, commits and audit views."""

@@ -1,0 +1,1 @@
+"""Prefect tasks: read the store, call pure code, hand back rows."""
