@@ -1,15 +1,18 @@
 """Quasi-random points, from which every scenario is made."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtri
 
 from tailwatch.risk.arrays import Floats
+from tailwatch.risk.sobol import scrambled_net
 
 # Beyond one coordinate per asset, a family may use two for mixing or frailty variables.
 EXTRA_DIMENSIONS = 2
+# Enough for every day of the longest horizon.
+CACHED_SETS = 66
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +30,12 @@ class Points:
         return np.asfortranarray(ndtri(self.uniform))
 
 
-def sobol_points(draws: int, assets: int, seed: int) -> Points:
-    """Scrambled Sobol points."""
-    from scipy.stats import qmc
-
-    cube = qmc.Sobol(assets + EXTRA_DIMENSIONS, seed=seed).random(draws)
-    return Points(np.asfortranarray(cube + 2.0**-31))
+@lru_cache(maxsize=CACHED_SETS)
+def sobol_points(draws: int, assets: int, seed: int, day: int = 0) -> Points:
+    """Scrambled Sobol points for one day of a path, counted from 0. Each day's are independent."""
+    random = np.random.PCG64([seed, assets, day])
+    cube = scrambled_net(draws, assets + EXTRA_DIMENSIONS, random)
+    if day:
+        # Two scramblings of one net share its pattern of rows, which would tie a path's days together.
+        cube = np.asfortranarray(cube[np.argsort(random.random_raw(draws), kind="stable")])
+    return Points(cube)

@@ -1,0 +1,93 @@
+"""Firm-wide risk from business units that each have their own forecast."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailwatch.config.catalogue import FAMILIES
+from tailwatch.config.errors import InputError, unknown
+from tailwatch.config.models import ModelSpec
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.block import GRID, Risk
+from tailwatch.risk.copulas import family, fit_copula
+from tailwatch.risk.distribution import quantile
+from tailwatch.risk.measures import measure
+from tailwatch.risk.points import sobol_points
+from tailwatch.risk.record import Record
+from tailwatch.risk.threads import one_thread
+
+# With fewer days the standard error of a correlation is about 0.2 or more.
+MIN_DAYS = 30
+# One date is simulated, so it can afford far more draws than a backfill.
+DRAWS = 2**16
+
+
+@dataclass(frozen=True)
+class FirmRisk:
+    """`joined` measures the firm's P&L, with units in the place of assets. The sums are of the units' own
+    figures, one for each level. `fit` is the copula's on `days` days, or None if under two units move."""
+
+    joined: Risk
+    summed_var: Floats
+    summed_es: Floats
+    fit: Record | None
+    days: int
+
+
+@one_thread()
+def aggregate(
+    units: Sequence[str],
+    quantiles: Floats,
+    history: Floats,
+    levels: Sequence[float],
+    copula: str = "t",
+    seed: int = 0,
+) -> FirmRisk:
+    """Join the units' distributions of P&L by a copula fitted to their past.
+
+    `quantiles`, shaped (units, len(GRID)), are in one currency. `history`, shaped (days, units), holds
+    the ledger's probability of each day's P&L, oldest first; a day with a NaN is left out. Only its
+    ranks count, so a unit whose forecasts were too wide or too narrow does not distort the dependence.
+    """
+    _check(units, quantiles, history, copula)
+    moving = np.flatnonzero(np.ptp(quantiles, axis=1) > 0)
+    history = history[np.isfinite(history[:, moving]).all(axis=1)]
+    points = sobol_points(DRAWS, len(moving), seed)
+    u, fit = points.uniform, None
+    if len(moving) > 1:
+        names = [units[unit] for unit in moving]
+        fitted = fit_copula(_ranked(history[:, moving], names), ModelSpec(copula=copula), names, None)
+        u, fit = fitted.sample(points), fitted.record
+    pnl = np.tile(quantiles[:, 0], (DRAWS, 1))
+    for column, unit in enumerate(moving):
+        pnl[:, unit] = quantile(quantiles[unit], u[:, column])
+    risk = measure(pnl, np.ones(len(units)), levels)
+    return FirmRisk(risk, risk.standalone_var.sum(axis=1), risk.standalone_es.sum(axis=1), fit, len(history))
+
+
+def _check(units: Sequence[str], quantiles: Floats, history: Floats, copula: str) -> None:
+    if copula not in FAMILIES:
+        raise InputError(unknown("copula", copula, FAMILIES))
+    if family(copula).on_shocks:
+        raise InputError(f"{copula!r} models returns, not probabilities; name a copula, such as 't'")
+    if not units or quantiles.shape != (len(units), len(GRID)) or history.shape[1:] != (len(units),):
+        raise InputError(f"give each unit a row of {len(GRID)} quantiles and a column of history")
+    for unit, row in zip(units, quantiles, strict=True):
+        if not np.isfinite(row).all():
+            raise InputError(f"the quantiles of {unit} are not all numbers; forecast it again")
+
+
+def _ranked(history: Floats, units: Sequence[str]) -> Floats:
+    """rank / (days + 1) in each column, with ties at their mean rank."""
+    if len(history) < MIN_DAYS:
+        raise InputError(
+            f"the units' ledgers share {len(history)} days, and a copula needs {MIN_DAYS}; backfill more"
+        )
+    ranks = np.empty(history.shape, order="F")
+    for column, (unit, values) in enumerate(zip(units, history.T, strict=True)):
+        _, groups, sizes = np.unique(values, return_inverse=True, return_counts=True)
+        if len(sizes) == 1:
+            raise InputError(f"the ledger of {unit} never varies, so it shows no dependence; leave it out")
+        ranks[:, column] = (sizes.cumsum() - (sizes - 1) / 2)[groups]
+    return ranks / (len(history) + 1)

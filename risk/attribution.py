@@ -1,0 +1,88 @@
+"""Why VaR changed overnight: holdings, volatility or dependence."""
+
+from dataclasses import dataclass, replace
+from itertools import permutations, product
+
+import numpy as np
+
+from tailwatch.config.errors import InputError, unknown
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.block import Block, Book
+from tailwatch.risk.filtered import Coupled
+from tailwatch.risk.forecasters import Forecaster, Outlook
+from tailwatch.risk.measures import Scenarios, check_levels
+from tailwatch.risk.normal import NormalReturns
+from tailwatch.risk.scenarios import last_fits
+from tailwatch.risk.threads import one_thread
+
+
+@dataclass(frozen=True)
+class Attribution:
+    """One-day VaR on two successive days, in money: holdings + volatility + dependence = after - before."""
+
+    before: float
+    after: float
+    holdings: float
+    volatility: float
+    dependence: float
+
+
+@one_thread()
+def attribute(block: Block, book: Book, model_name: str, level: float) -> Attribution:
+    """Split the change in VaR between the block's last two days by Shapley values.
+
+    The exposures, the margins and the dependence are switched from the first day's to the second's,
+    one at a time. Each gets the mean of its effect over the six orders of doing so.
+    """
+    check_levels([level])
+    if model_name not in book.models:
+        raise InputError(unknown("model", model_name, book.models))
+    if block.days < 2:
+        raise InputError("a change in VaR needs the forecasts of two days; choose a later date")
+    fits = last_fits(block, book.models[model_name], 2)
+    exposures = np.array(book.exposures[-2:], dtype=np.float64, order="C")
+    var = np.empty((2, 2, 2))
+    for margins, dependence in product(range(2), repeat=2):
+        outlook = _mixed(fits[margins], fits[dependence])
+        var[:, margins, dependence] = [outlook.risk(held, (level,)).var[0] for held in exposures]
+    return Attribution(float(var[0, 0, 0]), float(var[1, 1, 1]), *_shapley(var).tolist())
+
+
+def _shapley(values: Floats) -> Floats:
+    """Each axis's mean effect on the way from values[0, 0, ...] to values[1, 1, ...]."""
+    orders = list(permutations(range(values.ndim)))
+    effects = np.zeros(values.ndim)
+    for order in orders:
+        corner = [0] * values.ndim
+        for axis in order:
+            start = values[tuple(corner)]
+            corner[axis] = 1
+            effects[axis] += values[tuple(corner)] - start
+    return effects / len(orders)
+
+
+def _mixed(margins: Forecaster, dependence: Forecaster) -> Outlook:
+    """Tomorrow's returns, with each asset's own distribution from one fit and their links from another."""
+    if margins is dependence:
+        return margins.outlook(1)
+    if (
+        isinstance(margins, Coupled)
+        and isinstance(dependence, Coupled)
+        and margins.panel.live == dependence.panel.live
+    ):
+        return replace(dependence, panel=margins.panel).outlook(1)
+    own, linked = margins.outlook(1), dependence.outlook(1)
+    if isinstance(own, NormalReturns) and isinstance(linked, NormalReturns):
+        return _recorrelated(own, linked)
+    assert isinstance(own, Scenarios)
+    assert isinstance(linked, Scenarios)
+    return own.ranked_like(linked)
+
+
+def _recorrelated(own: NormalReturns, linked: NormalReturns) -> NormalReturns:
+    """The means and variances of `own` with the correlations of `linked`, where a constant has none."""
+    wanted, found = own.covariance.diagonal(), linked.covariance.diagonal()
+    scales = np.sqrt(np.divide(wanted, found, out=np.zeros(len(found)), where=found > 0))
+    covariance = linked.covariance * np.outer(scales, scales)
+    np.fill_diagonal(covariance, wanted)
+    return NormalReturns(own.mean, covariance)

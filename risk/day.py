@@ -1,0 +1,103 @@
+"""One day's fits, each made once however many models and books use it."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from tailwatch.config.margins import MarginSpec
+from tailwatch.config.models import Model
+from tailwatch.risk.block import Block, Fits, MarginKey
+from tailwatch.risk.copulas import family, fit_copula
+from tailwatch.risk.filtered import Coupled, CoupledNormal, FilteredHistorical, Lone, LoneNormal
+from tailwatch.risk.forecasters import Forecaster, Historical, Sampling, VarianceCovariance
+from tailwatch.risk.margins import fit_margin, standard_errors, with_tails
+from tailwatch.risk.margins.base import Margin
+from tailwatch.risk.panel import Panel, moving
+from tailwatch.risk.record import OK, Record
+
+CLOSED_FORM = "mv-normal"
+# A multivariate t needs two moving assets. With one, its margin's own distribution stands in.
+MARGIN_ONLY = "fallback:margin"
+
+
+class Day:
+    """Day `index` of a block. `fits` gathers the record of every fit that is asked of it."""
+
+    def __init__(self, block: Block, index: int, previous: Fits | None) -> None:
+        self.fits = Fits()
+        self._assets = block.assets
+        self._window = np.asfortranarray(block.returns[index : index + block.window], dtype=np.float64)
+        self._sampling = Sampling(block.draws, block.seed)
+        self._previous = previous or Fits()
+        self._starts = {(asset, _filter(spec)): fit for (asset, spec), fit in self._previous.margins.items()}
+        self._filters: dict[MarginKey, Margin] = {}
+        self._margins: dict[MarginKey, Margin] = {}
+        self._panels: dict[tuple[MarginSpec, ...], Panel] = {}
+
+    def fit(self, model: Model) -> Forecaster:
+        """Fit a model to the day's window, starting from its fit of the day before."""
+        method = model.spec.method
+        if method == "historical":
+            return Historical(self._window)
+        if method == "variance-covariance":
+            return VarianceCovariance(self._window, self._sampling)
+        panel = self._panel(model.margins)
+        if model.spec.standard_errors:
+            self._add_errors(model.margins)
+        if method == "filtered-historical":
+            return FilteredHistorical(panel, self._sampling)
+        if len(panel.live) > 1:
+            return self._couple(model, panel)
+        if model.spec.copula == CLOSED_FORM:
+            return LoneNormal(panel, self._sampling)
+        return Lone(panel, self._sampling, MARGIN_ONLY if family(str(model.spec.copula)).on_shocks else OK)
+
+    def _couple(self, model: Model, panel: Panel) -> Coupled:
+        spec = model.spec
+        data = panel.residuals if family(str(spec.copula)).on_shocks else panel.uniforms
+        previous = self._previous_fit(model, panel)
+        copula = fit_copula(data, spec, [self._assets[asset] for asset in panel.live], previous)
+        record = copula.record
+        self.fits.copulas[model] = record
+        return (CoupledNormal if spec.copula == CLOSED_FORM else Coupled)(
+            panel, self._sampling, copula, record
+        )
+
+    def _previous_fit(self, model: Model, panel: Panel) -> Record | None:
+        """Yesterday's fit, unless it joined other assets because one has stopped or started moving."""
+        fit = self._previous.copulas.get(model)
+        margins = [self._previous.margins.get(key) for key in zip(self._assets, model.margins, strict=True)]
+        known = [margin for margin in margins if margin is not None]
+        return fit if len(known) == len(margins) and moving(known) == panel.live else None
+
+    def _panel(self, specs: tuple[MarginSpec, ...]) -> Panel:
+        panel = self._panels.get(specs)
+        if panel is None:
+            margins = [self._margin(asset, spec) for asset, spec in enumerate(specs)]
+            records = [self.fits.margins[key] for key in zip(self._assets, specs, strict=True)]
+            panel = self._panels[specs] = Panel(margins, records)
+        return panel
+
+    def _margin(self, asset: int, spec: MarginSpec) -> Margin:
+        key, shared = (self._assets[asset], spec), (self._assets[asset], _filter(spec))
+        if key not in self._margins:
+            if shared not in self._filters:
+                self._filters[shared] = fit_margin(
+                    self._window[:, asset], shared[1], self._starts.get(shared)
+                )
+            self._margins[key] = with_tails(self._filters[shared], spec)
+            self.fits.margins[key] = self._margins[key].record
+        return self._margins[key]
+
+    def _add_errors(self, specs: tuple[MarginSpec, ...]) -> None:
+        for key in zip(self._assets, specs, strict=True):
+            record = self.fits.margins[key]
+            if not record.errors:
+                self.fits.margins[key] = replace(record, errors=standard_errors(self._margins[key]))
+
+
+@lru_cache(maxsize=1024)
+def _filter(spec: MarginSpec) -> MarginSpec:
+    """The settings of the mean and variance filter: all but those of the tails."""
+    return MarginSpec(**spec.model_dump(exclude={"tails", "threshold", "interior"}))

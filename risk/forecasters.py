@@ -1,0 +1,109 @@
+"""What a model is once fitted to a day, and the yardsticks that need no fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tailwatch.config.errors import InputError
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.measures import Scenarios
+from tailwatch.risk.normal import NormalReturns
+from tailwatch.risk.points import Points, sobol_points
+from tailwatch.risk.record import OK, Record
+
+# Under heavy tails E[exp(r)] is infinite, and so would be the ES of a short position.
+# A simulated price therefore rises at most tenfold over the horizon.
+MAX_LOG_RETURN = float(np.log(10))
+
+Outlook = Scenarios | NormalReturns
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Where a block's random points come from."""
+
+    draws: int
+    seed: int
+
+    def points(self, assets: int, day: int = 0) -> Points:
+        return sobol_points(self.draws, assets, self.seed, day)
+
+
+class Forecaster(ABC):
+    """One model on one day. It knows nothing of holdings, so every book shares it."""
+
+    @property
+    def record(self) -> Record | None:
+        """The parameters that are the model's own, as against its margins'."""
+        return None
+
+    @property
+    def status(self) -> str:
+        return OK
+
+    @abstractmethod
+    def scenarios(self, horizon: int) -> Floats:
+        """Simple returns over so many days, shaped (scenarios, assets)."""
+
+    def outlook(self, horizon: int) -> Outlook:
+        """The distribution of returns over so many days, on which books are measured."""
+        return Scenarios(self.scenarios(horizon))
+
+    def stressed(self, asset: int, log_return: float) -> Floats:
+        """Tomorrow's simple returns, given one asset's."""
+        raise InputError(
+            "a model that replays past days cannot be given a shock; choose a copula, such as 't'"
+        )
+
+
+@dataclass(frozen=True)
+class Historical(Forecaster):
+    """Every run of `horizon` successive days in the window is a scenario."""
+
+    window: Floats
+
+    def scenarios(self, horizon: int) -> Floats:
+        runs = np.lib.stride_tricks.sliding_window_view(self.window, horizon, axis=0)
+        return np.expm1(runs.sum(axis=2))
+
+    def outlook(self, horizon: int) -> Outlook:
+        return Scenarios(self.scenarios(horizon), simulated=False)
+
+
+@dataclass(frozen=True)
+class VarianceCovariance(Forecaster):
+    """Independent normal days, with the window's mean and covariance."""
+
+    window: Floats
+    sampling: Sampling
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return np.atleast_2d(np.cov(self.window, rowvar=False))
+
+    def outlook(self, horizon: int) -> NormalReturns:
+        return NormalReturns(horizon * self.window.mean(axis=0), horizon * self._covariance)
+
+    def scenarios(self, horizon: int) -> Floats:
+        return self._draw(self.outlook(horizon))
+
+    def stressed(self, asset: int, log_return: float) -> Floats:
+        return self._draw(self.outlook(1).given(asset, log_return))
+
+    def _draw(self, returns: NormalReturns) -> Floats:
+        assets = len(returns.mean)
+        return simple_returns(returns.draw(self.sampling.points(assets).normal[:, :assets]))
+
+
+def simple_returns(log_returns: Floats) -> Floats:
+    """exp(r) - 1 for simulated log returns, which it overwrites."""
+    return np.expm1(np.minimum(log_returns, MAX_LOG_RETURN, out=log_returns), out=log_returns)
+
+
+def joined(statuses: Iterable[str]) -> str:
+    """The distinct flags among some statuses, in alphabetical order, or `ok`."""
+    flags = {flag for status in statuses if status != OK for flag in status.split(",")}
+    return ",".join(sorted(flags)) or OK

@@ -1,0 +1,75 @@
+"""The measures of a portfolio's P&L over equally likely scenarios."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tailwatch.config.errors import FitError, InputError
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.block import Risk
+from tailwatch.risk.ranks import ranks
+from tailwatch.risk.tally import revalue, tally
+
+
+class Scenarios:
+    """Simple returns, shaped (scenarios, assets), on which any number of books can be measured.
+
+    `simulated` is false for scenarios that were observed, which have no sampling error.
+    """
+
+    def __init__(self, returns: Floats, simulated: bool = True) -> None:
+        self._simulated = simulated
+        self._columns = np.ascontiguousarray(returns.T, dtype=np.float64)
+        self._ascending = np.sort(self._columns, axis=1)
+
+    def risk(self, exposures: Floats, levels: tuple[float, ...]) -> Risk:
+        """The measures of P&L = returns @ exposures."""
+        finite, pnl, keys = revalue(self._columns, exposures)
+        if not finite:
+            raise FitError("the P&L of some scenarios is not a finite number")
+        keys.sort()
+        n, weights = len(levels), ranks(len(pnl), levels, self._simulated)
+        losses, errors, quantiles, alone, shares = tally(
+            self._columns, self._ascending, exposures, pnl, keys, 2 * n, *weights
+        )
+        if not self._simulated:
+            errors[:] = 0
+        return Risk(
+            var=losses[:n],
+            es=losses[n:],
+            var_error=errors[:n],
+            es_error=errors[n:],
+            quantiles=quantiles,
+            standalone_var=alone[:n],
+            standalone_es=alone[n:],
+            var_contribution=shares[:n],
+            es_contribution=shares[n:],
+        )
+
+    def ranked_like(self, other: "Scenarios") -> "Scenarios":
+        """Each asset's returns, rearranged to have the ranks that they have in `other`."""
+        places = other._columns.argsort(axis=1, kind="stable").argsort(axis=1)
+        quantiles = (2 * places + 1) * self._columns.shape[1] // (2 * places.shape[1])
+        return Scenarios(np.take_along_axis(self._ascending, quantiles, axis=1).T, self._simulated)
+
+
+def measure(scenarios: Floats, exposures: Floats, levels: Sequence[float], simulated: bool = True) -> Risk:
+    """The risk of `exposures`, in money, over simple returns shaped (scenarios, assets)."""
+    exposures = np.array(exposures, dtype=np.float64)
+    check_scenarios(scenarios)
+    check_levels(levels)
+    if exposures.shape != scenarios.shape[1:] or not np.isfinite(exposures).all():
+        raise InputError(
+            f"found exposures {exposures}; give a number for each of {scenarios.shape[1]} assets"
+        )
+    return Scenarios(scenarios, simulated).risk(exposures, tuple(levels))
+
+
+def check_scenarios(scenarios: Floats) -> None:
+    if scenarios.ndim != 2 or not scenarios.size or not np.isfinite(scenarios).all():
+        raise InputError("scenarios must be finite returns, with a row for each and a column for each asset")
+
+
+def check_levels(levels: Sequence[float]) -> None:
+    if not len(levels) or not all(0.5 < level < 1 for level in levels):
+        raise InputError(f"found levels {list(levels)}; give confidences between 0.5 and 1, such as 0.99")

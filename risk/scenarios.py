@@ -1,0 +1,60 @@
+"""The scenarios behind a block's last forecast, for uses other than the daily measures."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from tailwatch.config.errors import InputError
+from tailwatch.config.models import Model
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.block import Block
+from tailwatch.risk.day import Day
+from tailwatch.risk.forecasters import Forecaster
+from tailwatch.risk.threads import one_thread
+
+
+@one_thread()
+def scenarios(block: Block, model: Model, horizon: int = 1) -> Floats:
+    """Simple returns over `horizon` days from the block's last day, shaped (scenarios, assets).
+
+    They are those that `walk` measures. Models that replay the window give one for each day of it.
+    """
+    if not 1 <= horizon < block.window:
+        raise InputError(f"found a horizon of {horizon}; give a number of days from 1 to {block.window - 1}")
+    return last_fits(block, model, 1)[0].scenarios(horizon)
+
+
+@one_thread()
+def stressed_scenarios(block: Block, model: Model, asset: int, shock: float) -> Floats:
+    """The next day's simple returns, given that column `asset` returns `shock` (-0.1 is a fall of 10%)."""
+    if not -1 < shock < math.inf:
+        raise InputError(
+            f"found a shock of {shock:g}; give a return above -1, such as -0.1 for a fall of 10%"
+        )
+    if not 0 <= asset < len(block.assets):
+        raise InputError(f"there is no asset {asset}; give a column from 0 to {len(block.assets) - 1}")
+    if np.ptp(block.returns[-block.window :, asset]) == 0:
+        raise InputError(
+            f"{block.assets[asset]} never moved in the window, so it affects nothing; shock another asset"
+        )
+    return last_fits(block, model, 1)[0].stressed(asset, math.log1p(shock))
+
+
+def last_fits(block: Block, model: Model, days: int) -> list[Forecaster]:
+    """Walk the model's chain, and return its fits of the block's last `days` days."""
+    if model.spec.method == "calibrated":
+        raise InputError(
+            "a calibrated model combines forecasts and has no scenarios; choose one of its members"
+        )
+    fitted, previous = [], block.previous
+    for index in range(block.days):
+        day = Day(block, index, previous)
+        if index >= block.days - days:
+            fitted.append(day.fit(model))
+        else:
+            # As in `walk`, the day after a failed fit starts from scratch.
+            with suppress(Exception):
+                day.fit(model)
+        previous = day.fits
+    return fitted

@@ -1,0 +1,65 @@
+"""From a block to its forecasts: refit every model on every day, and measure each book that asks."""
+
+import numpy as np
+
+from tailwatch.config.errors import TailwatchError
+from tailwatch.config.models import Model
+from tailwatch.risk.block import Block, BlockResult, Book, Forecast
+from tailwatch.risk.day import Day
+from tailwatch.risk.forecasters import Forecaster
+from tailwatch.risk.threads import one_thread
+
+# A book, and its name for a model.
+Reader = tuple[Book, str]
+
+
+def walk(block: Block) -> BlockResult:
+    """Fit and forecast each day of a block, in order.
+
+    The result is the same to the bit whether the days are walked together or one by one from
+    `previous`, and whatever other books, models, levels and horizons the block holds.
+    """
+    readers: dict[Model, list[Reader]] = {}
+    for book in block.books:
+        for name, model in book.models.items():
+            readers.setdefault(model, []).append((book, name))
+    result = BlockResult([], [], {})
+    with one_thread():
+        for index in range(block.days):
+            day = Day(block, index, result.fits[-1] if index else block.previous)
+            for model, everyone in readers.items():
+                asking = [(book, name) for book, name in everyone if book.wanted[name][index]]
+                _run(day, index, model, asking, result)
+            result.fits.append(day.fits)
+    return result
+
+
+def _run(day: Day, index: int, model: Model, asking: list[Reader], result: BlockResult) -> None:
+    """Whatever goes wrong in one model, or at one horizon, the others must still be forecast."""
+    try:
+        forecaster = day.fit(model)
+    except Exception as error:
+        _blame(asking, error, result)
+        return
+    # The longest horizon comes first, so that the others reuse the start of its paths.
+    for horizon in sorted({horizon for book, _ in asking for horizon in book.horizons}, reverse=True):
+        readers = [(book, name) for book, name in asking if horizon in book.horizons]
+        try:
+            result.forecasts.extend(_forecasts(forecaster, index, horizon, readers))
+        except Exception as error:
+            _blame(readers, error, result)
+
+
+def _forecasts(forecaster: Forecaster, index: int, horizon: int, readers: list[Reader]) -> list[Forecast]:
+    outlook, status = forecaster.outlook(horizon), forecaster.status
+    forecasts = []
+    for book, name in readers:
+        risk = outlook.risk(np.array(book.exposures[index], dtype=np.float64), book.levels)
+        forecasts.append(Forecast(book.portfolio, name, index, horizon, status, risk))
+    return forecasts
+
+
+def _blame(readers: list[Reader], error: Exception, result: BlockResult) -> None:
+    cause = str(error) if isinstance(error, TailwatchError) else f"{type(error).__name__}: {error}"
+    for book, name in readers:
+        result.failures.setdefault((book.portfolio, name), cause)
