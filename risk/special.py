@@ -1,23 +1,60 @@
-"""Distribution functions of the normal and Student's t, for arrays of any shape and order."""
+"""Distribution functions of the normal and Student's t, for arrays of any shape and order.
 
-from scipy import special
+For df of 2 or more, the relative error of a tail probability is under 2e-9 down to 1e-10, and under 2e-7
+down to 1e-300. So is that of its quantile (the absolute error, within 1 of zero). Edges and NaN behave
+as in SciPy.
+"""
 
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from tailwatch.risk import t_tables
 from tailwatch.risk.arrays import Floats
+
+# With this many degrees of freedom, the t is the normal to the last bit.
+NORMAL_DF = 1e24
+# A fit asks for the same few df again and again; a table is 1 kB.
+KEPT_TABLES = 1024
 
 
 def normal_cdf(x: Floats) -> Floats:
-    return special.ndtr(x)
+    return t_cdf(x, NORMAL_DF)
 
 
 def normal_ppf(u: Floats) -> Floats:
-    return special.ndtri(u)
+    return t_ppf(u, NORMAL_DF)
 
 
 def t_cdf(x: Floats, df: float) -> Floats:
     """P(T <= x) for Student's t, whose variance is df / (df - 2)."""
-    return special.stdtr(df, x)
+    df = float(df)
+    return elementwise(t_tables.cdf, x, df, _cdf_table(df)[0])
 
 
 def t_ppf(u: Floats, df: float) -> Floats:
     """The inverse of `t_cdf`."""
-    return special.stdtrit(df, u)
+    df = float(df)
+    return elementwise(t_tables.ppf, u, df, _ppf_table(df))
+
+
+@lru_cache(KEPT_TABLES)
+def _cdf_table(df: float) -> tuple[Floats, float]:
+    return t_tables.cdf_table(df)
+
+
+@lru_cache(KEPT_TABLES)
+def _ppf_table(df: float) -> Floats:
+    return t_tables.ppf_table(df, *_cdf_table(df))
+
+
+def elementwise(function: Callable[..., Floats], values: Floats, *arguments: object) -> Floats:
+    """Apply a kernel for flat arrays to any array, keeping its shape and order."""
+    values = np.asarray(values, dtype=np.float64)
+    order: Literal["C", "F"] = "F" if values.flags.f_contiguous else "C"
+    flat = values.ravel(order)
+    if not flat.flags.writeable:  # numba would compile a second version for it.
+        flat = flat.copy()
+    return function(flat, *arguments).reshape(values.shape, order=order)

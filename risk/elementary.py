@@ -1,0 +1,89 @@
+"""Logarithms, exponentials and sums for use inside kernels.
+
+A call to the C library stops a loop from vectorising. These are plain arithmetic, several times faster
+in a loop, and good to a relative 1e-15. They do not check their arguments.
+"""
+
+import math
+
+import numpy as np
+
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.compiled import inlined, reduction
+
+# log 2 in two parts, the first so short that its product with an exponent is exact.
+LOG2_HIGH = 0.6931471803691238
+LOG2_LOW = 1.9082149292705877e-10
+MANTISSA_BITS = 52
+EXPONENT_BIAS = 1023
+ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Beyond this, exp leaves the normal floats.
+MAX_EXPONENT = 708.0
+
+ATANH_SERIES = tuple(2 / k for k in range(19, 1, -2))
+EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
+
+
+@inlined
+def log(x: float) -> float:
+    """For a positive normal x = 2^k m with m near 1: k log 2 + 2 atanh((m - 1) / (m + 1))."""
+    bits = np.float64(x).view(np.int64)
+    k = (bits - ROOT_HALF_BITS) >> MANTISSA_BITS
+    m = np.int64(bits - (k << MANTISSA_BITS)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    r = s * s
+    r2, c = r * r, ATANH_SERIES
+    even = (((c[0] * r2 + c[2]) * r2 + c[4]) * r2 + c[6]) * r2 + c[8]
+    odd = ((c[1] * r2 + c[3]) * r2 + c[5]) * r2 + c[7]
+    return k * LOG2_HIGH + (2 * s + (s * r * (even + r * odd) + k * LOG2_LOW))
+
+
+@inlined
+def log1p(x: float) -> float:
+    """log(1 + x) for finite x > -1."""
+    rounded = 1 + x
+    return log(rounded) + (x - (rounded - 1)) / rounded
+
+
+@inlined
+def _exp_parts(x: float) -> tuple[float, float]:
+    """2^k and exp(r) - 1, where x = k log 2 + r."""
+    x = min(max(x, -MAX_EXPONENT), MAX_EXPONENT)
+    k = np.floor(x * (1 / LOG2_HIGH) + 0.5)
+    r = x - k * LOG2_HIGH - k * LOG2_LOW
+    r2, c = r * r, EXP_SERIES
+    odd = ((((c[0] * r2 + c[2]) * r2 + c[4]) * r2 + c[6]) * r2 + c[8]) * r2 + c[10]
+    even = ((((c[1] * r2 + c[3]) * r2 + c[5]) * r2 + c[7]) * r2 + c[9]) * r2 + c[11]
+    power = np.int64((np.int32(k) + EXPONENT_BIAS) << MANTISSA_BITS).view(np.float64)
+    return power, r + r2 * (even + r * odd)
+
+
+@inlined
+def exp(x: float) -> float:
+    """exp(x), with x held within MAX_EXPONENT of zero."""
+    power, rest = _exp_parts(x)
+    return power * (1 + rest)
+
+
+@inlined
+def expm1(x: float) -> float:
+    """exp(x) - 1, with x held within MAX_EXPONENT of zero."""
+    power, rest = _exp_parts(x)
+    return power * rest + (power - 1)
+
+
+@reduction
+def dot(a: Floats, b: Floats) -> float:
+    """The sum of a[i] * b[i] over the length of `a`; `b` may be longer."""
+    result = 0.0
+    for i in range(len(a)):
+        result += a[i] * b[i]
+    return result
+
+
+@reduction
+def total(a: Floats) -> float:
+    result = 0.0
+    for i in range(len(a)):
+        result += a[i]
+    return result
