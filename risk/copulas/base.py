@@ -2,14 +2,29 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.points import Points
-from tailwatch.risk.record import Record
+from tailwatch.risk.record import OK, Record
+
+# Probabilities stay this far from 0 and 1. Any nearer, and 1 - u would keep under four digits.
+EDGE = 1e-12
 
 
+def inside(u: Floats, out: Floats | None = None) -> Floats:
+    """Probabilities moved off the edges of the unit interval."""
+    return u.clip(EDGE, 1 - EDGE, out=out)
+
+
+def joined(*statuses: str) -> str:
+    """One status with the flags of all."""
+    return ",".join(status for status in statuses if status != OK) or OK
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Copula(ABC):
     """The dependence between assets, fitted to a window. Subclasses are frozen dataclasses.
 
@@ -19,10 +34,19 @@ class Copula(ABC):
 
     on_shocks: ClassVar[bool] = False
 
+    status: str = OK
+    loglik: float = 0.0
+    errors: dict[str, float] = field(default_factory=dict)
+
     @classmethod
     @abstractmethod
     def fit(cls, data: Floats, spec: ModelSpec, assets: Sequence[str], previous: Record | None) -> Self:
         """Estimate from `previous`, or select and estimate from scratch. Raises `FitError`."""
+
+    @classmethod
+    @abstractmethod
+    def rough(cls, data: Floats, spec: ModelSpec) -> Self:
+        """A member of the family with the data's rank correlation. It needs no search, so cannot fail."""
 
     @classmethod
     @abstractmethod
@@ -32,6 +56,16 @@ class Copula(ABC):
     @property
     @abstractmethod
     def record(self) -> Record: ...
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of assets."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> int:
+        """How many parameters were estimated."""
 
     @abstractmethod
     def log_density(self, data: Floats) -> Floats:
@@ -48,3 +82,33 @@ class Copula(ABC):
     def paths(self, days: Sequence[Points]) -> Iterator[Floats]:
         """Scenarios for successive days. Row i of each belongs to path i."""
         return map(self.sample, days)
+
+    def tail_dependence(self) -> tuple[float, float] | None:
+        """The lower and upper coefficients, averaged over pairs; None without a closed form."""
+        return None
+
+    def scored(self, data: Floats) -> Self:
+        """The same parameters, with their log-likelihood on `data`."""
+        return replace(self, loglik=float(self.log_density(data).sum()))
+
+    def _with_outcome(self, record: Record) -> Self:
+        return replace(self, status=record.status, loglik=record.loglik, errors=record.errors)
+
+    def _record(self, params: dict[str, float], arrays: dict[str, Floats], structure: str = "") -> Record:
+        return Record(self.status, self.loglik, params, structure, arrays, self.errors)
+
+
+class ParametricCopula(Copula):
+    """A copula whose parameters full maximum likelihood can move."""
+
+    @abstractmethod
+    def vector(self) -> Floats:
+        """The free parameters, each of order one."""
+
+    @abstractmethod
+    def bounds(self) -> Floats:
+        """The lowest and highest value of each, shaped (parameters, 2). All in between is valid."""
+
+    @abstractmethod
+    def at(self, vector: Floats) -> Self:
+        """The copula at other parameters. Its `loglik` is out of date until it is `scored`."""

@@ -1,0 +1,162 @@
+"""What the Archimedean copulas share: C(u) = ψ(Σ φ(u[i])), for a generator ψ and its inverse φ.
+
+ψ is the Laplace transform of a frailty V, and a scenario is u[i] = ψ(E[i] / V) for independent
+exponentials E. These are drawn as their sum, a gamma variable, times their shares of it, so that
+what moves a portfolio sits in the first coordinates of the points.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from tailwatch.config.models import ModelSpec
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.copulas.base import EDGE, ParametricCopula, inside
+from tailwatch.risk.copulas.correlation import pair_mean
+from tailwatch.risk.copulas.draws import inverted, per_points, simplex, with_column
+from tailwatch.risk.copulas.ranks import kendall, spearman
+from tailwatch.risk.copulas.search import maximise_scalar
+from tailwatch.risk.copulas.tables import Table, even_nodes, log_gamma_table
+from tailwatch.risk.points import Points
+from tailwatch.risk.record import OK, Record
+
+INDEPENDENT = "fallback:independence"
+BOUNDED = "bounded"
+
+# Searches move ln(1 + θ), whose standard error is 0.005 to 0.05 in usual windows.
+STEP = 0.002
+# Given one asset at φ(u) = t, the others' sum lies within this many e-folds of t or in its usual range.
+SPREAD = 25.0
+
+Likelihood = Callable[[float], Floats]
+
+
+@per_points
+def exponentials(points: Points, size: int, total: int, shares: int) -> Floats:
+    """Independent exponentials, whose sum has the coordinate `total` and whose shares start at `shares`."""
+    return simplex(points, size, shares) * np.exp(inverted(log_gamma_table(size), points, total))[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Archimedean(ParametricCopula):
+    """One parameter θ sets the same dependence for every pair of assets."""
+
+    # From next to independence up to a Kendall's tau of 0.98.
+    limits: ClassVar[tuple[float, float]]
+
+    theta: float
+    assets: int
+
+    @classmethod
+    @abstractmethod
+    def likelihood(cls, u: Floats) -> Likelihood:
+        """Each row's log density as a function of θ, with what does not depend on θ done once."""
+
+    @abstractmethod
+    def generator(self, log_t: Floats) -> Floats:
+        """ψ(t)."""
+
+    @abstractmethod
+    def log_inverse(self, u: Floats) -> Floats:
+        """ln φ(u)."""
+
+    @abstractmethod
+    def log_derivative(self, log_t: Floats, order: int) -> Floats:
+        """ln |ψ⁽ᵒʳᵈᵉʳ⁾(t)|."""
+
+    @abstractmethod
+    def tau(self) -> float:
+        """Kendall's tau of each pair."""
+
+    def rho(self) -> float:
+        """Spearman's rho of each pair: 24 ∫∫ C(u, v) - 3 over v < u, by Gauss-Legendre."""
+        nodes, weights = np.polynomial.legendre.leggauss(48)
+        u = (nodes + 1) / 2
+        joint = self.generator(np.logaddexp(self.log_inverse(u)[:, None], self.log_inverse(np.outer(u, u))))
+        return float(6 * (weights * u) @ joint @ weights - 3)
+
+    @classmethod
+    def fit(cls, data: Floats, spec: ModelSpec, assets: Sequence[str], previous: Record | None) -> Self:
+        if spec.estimator in ("tau", "rho"):
+            return cls._matching(data, spec.estimator).scored(data)
+        rows = cls.likelihood(data)
+        low, high = map(math.log1p, cls.limits)
+        start = math.log1p(abs(previous.params["theta"])) if previous else low + 0.25
+        best, loglik = maximise_scalar(lambda x: float(rows(math.expm1(x)).sum()), start, STEP, low, high)
+        status = INDEPENDENT if best == low else BOUNDED if best == high else OK
+        return cls(math.expm1(best), data.shape[1], status=status, loglik=loglik)
+
+    @classmethod
+    def rough(cls, data: Floats, spec: ModelSpec) -> Self:
+        return cls._matching(data, "rho")
+
+    @classmethod
+    def _matching(cls, data: Floats, measure: str) -> Self:
+        """The member whose `tau` or `rho` is the data's mean over pairs."""
+        from scipy.optimize import brentq
+
+        wanted = pair_mean(kendall(data) if measure == "tau" else spearman(data))
+        size, (low, high) = data.shape[1], cls.limits
+
+        def excess(theta: float) -> float:
+            return getattr(cls(theta, size), measure)() - wanted
+
+        if excess(low) >= 0:
+            return cls(low, size, status=INDEPENDENT)
+        if excess(high) <= 0:
+            return cls(high, size, status=BOUNDED)
+        return cls(brentq(excess, low, high), size)
+
+    @classmethod
+    def from_record(cls, record: Record) -> Self:
+        return cls(record.params["theta"], int(record.params["assets"]))._with_outcome(record)
+
+    @property
+    def record(self) -> Record:
+        return self._record({"assets": float(self.assets), "theta": self.theta, "tau": self.tau()}, {})
+
+    @property
+    def size(self) -> int:
+        return self.assets
+
+    @property
+    def parameters(self) -> int:
+        return 1
+
+    def log_density(self, data: Floats) -> Floats:
+        return self.likelihood(inside(data))(self.theta)
+
+    def sample_given(self, asset: int, value: float, points: Points) -> Floats:
+        """Knowing φ(u) = t reweights the frailty's law by V exp(-tV)."""
+        log_t = float(self.log_inverse(inside(np.array([value])))[0])
+        log_sums = inverted(self.sum_table(log_t), points, 0)
+        others = self.generator(np.log(simplex(points, self.assets - 1, 1)) + log_sums[:, None])
+        return with_column(inside(others), asset, value)
+
+    def sum_table(self, log_given: float | None = None) -> Table:
+        """The law of ln r, for r = Σ E[i] / V over the k assets that are not given.
+
+        The frailty integrates out, to a density in r proportional to r^(k-1) |ψ⁽ᵈ⁾(given + r)|.
+        """
+        low, high = self.log_inverse(np.array([1 - EDGE, EDGE])).tolist()
+        high += math.log(self.assets)
+        spacing = 0.25 / math.sqrt(self.assets + 3)
+        if log_given is None:
+            nodes = even_nodes(low, high, spacing)
+            return Table.of(nodes, self.assets * nodes + self.log_derivative(nodes, self.assets))
+        nodes = even_nodes(min(low, log_given - SPREAD), max(high, log_given + SPREAD), spacing)
+        derivative = self.log_derivative(np.logaddexp(log_given, nodes), self.assets)
+        return Table.of(nodes, (self.assets - 1) * nodes + derivative)
+
+    def vector(self) -> Floats:
+        return np.array([self.theta]).clip(*self.bounds().T)
+
+    def bounds(self) -> Floats:
+        return np.array([self.limits])
+
+    def at(self, vector: Floats) -> Self:
+        return replace(self, theta=float(vector[0]))

@@ -1,0 +1,61 @@
+"""The Clayton copula."""
+
+import math
+
+import numpy as np
+
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.copulas.archimedean import Archimedean, Likelihood, exponentials
+from tailwatch.risk.copulas.base import inside
+from tailwatch.risk.copulas.draws import inverted
+from tailwatch.risk.copulas.tables import log_gamma_table
+from tailwatch.risk.points import Points
+
+
+class Clayton(Archimedean):
+    """ψ(t) = (1 + t)^(-1/θ), from a Gamma(1/θ) frailty."""
+
+    limits = (1e-4, 98.0)
+
+    @classmethod
+    def likelihood(cls, u: Floats) -> Likelihood:
+        """ln c = Σ ln(1 + kθ) - (1 + θ) Σ ln u - (d + 1/θ) ln(Σ u^-θ - d + 1), for k below d."""
+        size = u.shape[1]
+        logs = np.log(u)
+        total, least = logs.sum(axis=1), logs.min(axis=1)
+        # Each row's largest term is taken out of the sum, so that no power overflows.
+        gaps, linear = least[:, None] - logs, size * least - total
+        fixed = least - total
+
+        def rows(theta: float) -> Floats:
+            rest = np.exp(theta * gaps).sum(axis=1) - (size - 1) * np.exp(theta * least)
+            constant = sum(math.log1p(k * theta) for k in range(size))
+            return constant + fixed + theta * linear - (size + 1 / theta) * np.log(rest)
+
+        return rows
+
+    def generator(self, log_t: Floats) -> Floats:
+        return np.exp(-np.logaddexp(0, log_t) / self.theta)
+
+    def log_inverse(self, u: Floats) -> Floats:
+        power = -self.theta * np.log(u)
+        return power + np.log(-np.expm1(-power))
+
+    def log_derivative(self, log_t: Floats, order: int) -> Floats:
+        shape = 1 / self.theta
+        return math.lgamma(shape + order) - math.lgamma(shape) - (shape + order) * np.logaddexp(0, log_t)
+
+    def tau(self) -> float:
+        return self.theta / (self.theta + 2)
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return 2 ** (-1 / self.theta), 0.0
+
+    def sample(self, points: Points) -> Floats:
+        """u = (V / (V + E))^(1/θ), which holds even where V underflows."""
+        log_frailty = inverted(log_gamma_table(1 / self.theta), points, 0)[:, None]
+        u = exponentials(points, self.assets, 1, 2) + np.exp(log_frailty)
+        np.log(u, out=u)
+        u -= log_frailty
+        u *= -1 / self.theta
+        return inside(np.exp(u, out=u), out=u)

@@ -1,0 +1,127 @@
+"""Correlation matrices: making them usable, and taking them apart."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.compiled import kernel
+from tailwatch.risk.copulas.base import joined
+from tailwatch.risk.record import OK
+
+Columns = NDArray[np.intp]
+
+REPAIRED = "repaired"
+SHRUNK = "shrunk"
+
+# Repair leaves a perfect hedge about 0.2% of one leg's volatility, and an inverse good to ten digits.
+MIN_EIGENVALUE = 1e-6
+# Copies of one price, rounded differently, correlate more than this; two funds on one index do not.
+TWIN_CORRELATION = 0.9999
+# With fewer days for each asset, the smallest sample eigenvalues are under a third of the true ones.
+MIN_DAYS_PER_ASSET = 5
+# The most assets that are few: their correlations are found by likelihood, and make one group.
+FEW_ASSETS = 10
+
+
+@kernel
+def unit_diagonal(moments: Floats) -> Floats:
+    """Rescale second moments to correlations. A column of zeros is uncorrelated with the rest."""
+    size = len(moments)
+    scaled = np.empty((size, size))
+    for i in range(size):
+        scaled[i, i] = 1.0
+        for j in range(i):
+            scale = np.sqrt(moments[i, i] * moments[j, j])
+            scaled[i, j] = scaled[j, i] = moments[i, j] / scale if scale > 0 else 0.0
+    return scaled
+
+
+def targeted(scores: Floats) -> Floats:
+    """Correlation targeting: the scores' second moments, rescaled to a unit diagonal."""
+    return unit_diagonal(scores.T @ scores)
+
+
+def pair_mean(matrix: Floats) -> float:
+    """The mean over pairs of a symmetric matrix with a unit diagonal."""
+    size = len(matrix)
+    return (float(matrix.sum()) - size) / (size * (size - 1))
+
+
+def is_short(days: int, size: int) -> bool:
+    return days < MIN_DAYS_PER_ASSET * size
+
+
+def conditioned(correlation: Floats, days: int) -> tuple[Floats, str]:
+    """A positive definite matrix near an estimate from so many days, and a status that says how."""
+    shrunk = is_short(days, len(correlation))
+    if shrunk:
+        correlation = _shrunk(correlation, days)
+    repaired = _has_twins(correlation)
+    try:
+        np.linalg.cholesky(correlation - MIN_EIGENVALUE * np.eye(len(correlation)))
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(correlation)
+        correlation, repaired = unit_diagonal(vectors * values.clip(MIN_EIGENVALUE) @ vectors.T), True
+    return correlation, joined(SHRUNK if shrunk else OK, REPAIRED if repaired else OK)
+
+
+def _shrunk(correlation: Floats, days: int) -> Floats:
+    """Move toward equal correlations, by the share of their spread that is sampling noise.
+
+    Shrinking toward zero instead would understate the risk of every long portfolio. Twins stay twins.
+    """
+    distinct, source, sign = twins(correlation)
+    if len(distinct) < 2:
+        return correlation
+    kept = correlation[np.ix_(distinct, distinct)]
+    pairs = kept[np.triu_indices(len(kept), 1)]
+    noise, spread = np.mean((1 - pairs**2) ** 2) / days, pairs.var()
+    weight = noise / spread if noise < spread else 1.0
+    kept = (1 - weight) * kept + weight * pairs.mean()
+    np.fill_diagonal(kept, 1.0)
+    return kept[np.ix_(source, source)] * np.outer(sign, sign)
+
+
+@kernel
+def _has_twins(correlation: Floats) -> bool:
+    for i in range(len(correlation)):
+        for j in range(i):
+            if abs(correlation[i, j]) > TWIN_CORRELATION:
+                return True
+    return False
+
+
+def twins(correlation: Floats) -> tuple[Columns, Columns, Floats]:
+    """The distinct columns; for every column, which of those it copies; and with which sign."""
+    first = (np.abs(correlation) > TWIN_CORRELATION).argmax(axis=1)
+    for column in range(len(first)):
+        first[column] = first[first[column]]
+    distinct, source = np.unique(first, return_inverse=True)
+    return distinct, source, np.sign(correlation[np.arange(len(first)), first])
+
+
+def groups(correlation: Floats, most: int) -> list[Columns]:
+    """The distinct columns, dealt into groups of at most so many, for a composite likelihood.
+
+    A twin is left out because its residual is always zero, which a fit would read as fat tails.
+    """
+    distinct = twins(correlation)[0]
+    count = -(-len(distinct) // most)
+    return [distinct[start::count] for start in range(count)]
+
+
+def to_partials(correlation: Floats) -> Floats:
+    """Partial correlations ρ(i, j | 0..j-1), by rows. Any values in (-1, 1) make a valid matrix."""
+    lower = np.linalg.cholesky(correlation)
+    unexplained = np.cumsum(lower[:, ::-1] ** 2, axis=1)[:, ::-1]
+    below = np.tril_indices(len(lower), -1)
+    return lower[below] / np.sqrt(unexplained[below])
+
+
+def from_partials(partials: Floats, size: int) -> Floats:
+    """The inverse of `to_partials`."""
+    lower = np.eye(size)
+    lower[np.tri(size, k=-1, dtype=bool)] = partials
+    lower[:, 1:] *= np.sqrt(np.cumprod(1 - lower[:, :-1] ** 2, axis=1))
+    # Many extreme partials together make a matrix that is singular to rounding.
+    return unit_diagonal(lower @ lower.T + 1e-12 * np.eye(size))

@@ -1,0 +1,83 @@
+"""Fit any family to a window, and always come back with a usable fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from tailwatch.config.catalogue import FAMILIES, resolve
+from tailwatch.config.errors import FitError, InputError, unknown
+from tailwatch.config.models import ModelSpec
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.copulas.base import Copula, inside, joined
+from tailwatch.risk.copulas.ranks import pseudo_observations
+from tailwatch.risk.copulas.standard_errors import standard_errors
+from tailwatch.risk.record import Record
+
+RESTARTED = "restarted"
+ROUGH = "fallback:ranks"
+
+# No standardised shock comes near this, and its square is far from overflow.
+MAX_SHOCK = 1e6
+
+
+@cache
+def family(name: str) -> type[Copula]:
+    """The class of a family in the catalogue, imported when it is first asked for."""
+    if name not in FAMILIES:
+        raise InputError(unknown("copula", name, FAMILIES))
+    return resolve(f"tailwatch.risk.copulas.{FAMILIES[name].target}")
+
+
+def fit_copula(
+    data: Floats, spec: ModelSpec, assets: Sequence[str], previous: Record | None = None
+) -> Copula:
+    """Fit `spec.copula` to data shaped (days, assets), as a pure function of the arguments.
+
+    The ladder is: from `previous`; from scratch (`restarted`); from rank correlations alone
+    (`fallback:ranks`). Every rung gives a member of the same family.
+    """
+    kind = family(str(spec.copula))
+    data = _prepared(data, kind, assets)
+    if spec.estimator == "cml":
+        data = pseudo_observations(data)
+    if previous is not None and (ROUGH in previous.status or previous.params.get("assets") != len(assets)):
+        previous = None
+
+    # A search may try parameters that overflow. Its result is checked instead.
+    with np.errstate(all="ignore"):
+        fitted = _attempt(kind, data, spec, assets, previous)
+        if fitted is None and previous is not None and (fitted := _attempt(kind, data, spec, assets, None)):
+            fitted = replace(fitted, status=joined(RESTARTED, fitted.status))
+        if fitted is None:
+            rough = kind.rough(data, spec).scored(data)
+            return replace(rough, status=joined(ROUGH, rough.status))
+        if spec.standard_errors:
+            return replace(fitted, errors=standard_errors(fitted, data, spec, assets))
+    return fitted
+
+
+def _prepared(data: Floats, kind: type[Copula], assets: Sequence[str]) -> Floats:
+    # One memory layout, because the order of a sum, and so its last bit, depends on it.
+    data = np.asfortranarray(data, dtype=np.float64)
+    if data.ndim != 2 or data.shape[1] != len(assets) or min(data.shape) < 2:
+        raise InputError(
+            f"found data shaped {data.shape} for {len(assets)} assets; "
+            "a copula needs a column for each asset, two or more assets and two or more days"
+        )
+    if not np.isfinite(data).all():
+        row, column = np.argwhere(~np.isfinite(data))[0]
+        raise InputError(f"{assets[column]}, row {row}: found {data[row, column]}; give finite numbers")
+    return data.clip(-MAX_SHOCK, MAX_SHOCK) if kind.on_shocks else inside(data)
+
+
+def _attempt(
+    kind: type[Copula], data: Floats, spec: ModelSpec, assets: Sequence[str], previous: Record | None
+) -> Copula | None:
+    try:
+        fitted = kind.fit(data, spec, assets, previous)
+    except (FitError, ArithmeticError, KeyError, ValueError):  # The last two: an unusable `previous`.
+        return None
+    return fitted if math.isfinite(fitted.loglik) else None

@@ -1,0 +1,59 @@
+"""Compiled algebra for small matrices, where a call to LAPACK costs more than its work."""
+
+import math
+
+import numpy as np
+
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.compiled import kernel, reduction
+
+
+@kernel
+def cholesky(matrix: Floats, lower: Floats) -> None:
+    """Write the Cholesky factor into the lower triangle of `lower`: NaN unless positive definite."""
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for k in range(j):
+                rest -= lower[i, k] * lower[j, k]
+            lower[i, j] = math.sqrt(rest) if i == j else rest / lower[j, j]
+
+
+@kernel
+def product(left: Floats, right: Floats) -> Floats:
+    """The product of two square matrices."""
+    size = len(left)
+    result = np.zeros((size, size))
+    for i in range(size):
+        for k in range(size):
+            for j in range(size):
+                result[i, j] += left[i, k] * right[k, j]
+    return result
+
+
+@kernel
+def inverse(matrix: Floats) -> tuple[Floats, float]:
+    """The inverse and log determinant, by sweeping. The latter is NaN unless positive definite."""
+    size = len(matrix)
+    swept = matrix.copy()
+    log_determinant = 0.0
+    for k in range(size):
+        pivot = swept[k, k]
+        log_determinant += math.log(pivot) if pivot > 0 else math.nan
+        swept[k, k] = 1.0
+        for j in range(size):
+            swept[k, j] /= pivot
+        for i in range(size):
+            if i != k:
+                factor, swept[i, k] = swept[i, k], 0.0
+                for j in range(size):
+                    swept[i, j] -= factor * swept[k, j]
+    return swept, log_determinant
+
+
+@reduction
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total

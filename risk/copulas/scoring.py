@@ -1,0 +1,109 @@
+"""Maximum likelihood for a correlation matrix, whose unit diagonal rules out a closed form."""
+
+import math
+
+import numpy as np
+
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.compiled import kernel
+from tailwatch.risk.copulas.matrices import dot, inverse, product
+
+# A step that gains less log-likelihood than this moves no estimate by 1% of its standard error.
+TOLERANCE = 5e-5
+MAX_STEPS = 500
+MAX_HALVINGS = 30
+
+
+@kernel
+def normal_loglik(moments: Floats, correlation: Floats) -> float:
+    """-(ln|R| + tr(R⁻¹S)) / 2: the normal log-likelihood of one day with second moments S, bar a constant."""
+    precision, total = inverse(correlation)
+    for i in range(len(moments)):
+        for j in range(len(moments)):
+            total += precision[i, j] * moments[i, j]
+    return -total / 2
+
+
+@kernel
+def _scoring_direction(moments: Floats, correlation: Floats) -> Floats:
+    """S + RΛR - R, where the diagonal Λ solves (R∘R) λ = 1 - diag S and so keeps R's diagonal."""
+    size = len(moments)
+    work = np.empty((size, size))
+    for i in range(size):
+        for j in range(size):
+            work[i, j] = correlation[i, j] ** 2
+    solver = inverse(work)[0]
+    for i in range(size):
+        multiplier = 0.0
+        for j in range(size):
+            multiplier += solver[i, j] * (1 - moments[j, j])
+        for j in range(size):
+            work[i, j] = multiplier * correlation[i, j]
+    direction = product(correlation, work)
+    for i in range(size):
+        direction[i, i] = 0.0
+        for j in range(i):
+            direction[i, j] = direction[j, i] = direction[i, j] + moments[i, j] - correlation[i, j]
+    return direction
+
+
+@kernel
+def most_likely(moments: Floats, start: Floats, days: int) -> tuple[Floats, float]:
+    """The correlation that maximises `normal_loglik`, by Fisher scoring, and the gain over all days."""
+    best, trial = start.copy(), start.copy()
+    first = height = normal_loglik(moments, best)
+    for _ in range(MAX_STEPS):
+        direction = _scoring_direction(moments, best)
+        before, length = height, 1.0
+        for _ in range(MAX_HALVINGS):
+            for i in range(len(best)):
+                for j in range(len(best)):
+                    trial[i, j] = best[i, j] + length * direction[i, j]
+            reached = normal_loglik(moments, trial)
+            if reached >= height:
+                best, trial, height = trial, best, reached
+                break
+            length /= 2
+        if not (height - before) * days > TOLERANCE:
+            break
+    return best, (height - first) * days
+
+
+@kernel
+def _distances(scores: Floats, precision: Floats, out: Floats) -> None:
+    """x'R⁻¹x for each day."""
+    for day in range(len(out)):
+        out[day] = 0.0
+    for i in range(len(scores)):
+        for j in range(i + 1):
+            weight = precision[i, j] if i == j else 2 * precision[i, j]
+            left, right = scores[i], scores[j]
+            for day in range(len(out)):
+                out[day] += weight * left[day] * right[day]
+
+
+@kernel
+def most_likely_t(scores: Floats, df: float, start: Floats) -> tuple[Floats, Floats, float]:
+    """The correlation of t scores, shaped (assets, days), by EM with weights (df + d) / (df + x'R⁻¹x).
+
+    Also returns each day's x'R⁻¹x, and ln|R|, which is NaN if the search did not settle.
+    """
+    size, days = scores.shape
+    distances, weighted, moments = np.empty(days), np.empty(days), np.empty((size, size))
+    correlation, gain = start, math.inf
+    for _ in range(MAX_STEPS):
+        precision, log_determinant = inverse(correlation)
+        _distances(scores, precision, distances)
+        # Each step gains about a tenth of the one before, or less.
+        if gain < 10 * TOLERANCE:
+            return correlation, distances, log_determinant
+        for day in range(days):
+            distances[day] = (df + size) / days / (df + distances[day])
+        for i in range(size):
+            row = scores[i]
+            for day in range(days):
+                weighted[day] = distances[day] * row[day]
+            for j in range(i + 1):
+                moments[i, j] = moments[j, i] = dot(weighted, scores[j])
+        correlation, gain = most_likely(moments, correlation, days)
+    return correlation, distances, math.nan

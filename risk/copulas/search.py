@@ -1,0 +1,105 @@
+"""Newton searches for the top of a log-likelihood in a few parameters.
+
+From yesterday's estimate one step is usually enough. SciPy's searches cannot use so good a start:
+they take several times the evaluations, and each call costs more than a whole fit here.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from tailwatch.config.errors import FitError
+from tailwatch.risk.arrays import Floats
+
+MAX_ROUNDS = 100
+# Distances are counted in steps, the spacing of the differences: a fraction of a standard error.
+# A move within NEAR steps stays where the parabola is accurate, so it is the last.
+NEAR = 4.0
+FIRST_REACH = 32.0
+# A gain in log-likelihood that no test could notice.
+NEGLIGIBLE = 1e-4
+
+
+def maximise_scalar(
+    function: Callable[[float], float], start: float, step: float, low: float, high: float
+) -> tuple[float, float]:
+    """The best argument between `low` and `high`, and the value there."""
+    if not math.isfinite(start):
+        raise FitError("the search has no finite start")
+    best = min(max(start, low), high)
+    height, reach = function(best), FIRST_REACH * step
+    for _ in range(MAX_ROUNDS):
+        centre = min(max(best, low + step), high - step)
+        middle = height if centre == best else function(centre)
+        left, right = function(centre - step), function(centre + step)
+        slope, bend = (right - left) / 2, 2 * middle - left - right
+        if not math.isfinite(slope + bend):
+            raise FitError("the likelihood is not finite")
+        aim = centre + step * slope / bend if bend > 0 else math.copysign(math.inf, slope)
+        while True:
+            trial = min(max(aim, best - reach, low), best + reach, high)
+            moved, reached = abs(trial - best), function(trial)
+            if reached > height:
+                best, height, reach = trial, reached, max(reach, 2 * moved)
+                break
+            if moved <= step / NEAR:
+                return best, height
+            reach = moved / 4
+        if moved <= NEAR * step:
+            return best, height
+    raise FitError("the search did not settle")
+
+
+def derivatives(
+    function: Callable[[Floats], float], point: Floats, height: float, steps: Floats
+) -> tuple[Floats, Floats]:
+    """The gradient and minus the Hessian, per step, at a point where the function equals `height`."""
+    moves = np.diag(steps)
+    up = np.array([function(point + move) for move in moves])
+    down = np.array([function(point - move) for move in moves])
+    bend = np.diag(2 * height - up - down)
+    for i, j in combinations(range(len(point)), 2):
+        bend[i, j] = bend[j, i] = up[i] + up[j] - height - function(point + moves[i] + moves[j])
+    if not np.isfinite(bend).all():
+        raise FitError("the likelihood is not finite")
+    return (up - down) / 2, bend
+
+
+def maximise(function: Callable[[Floats], float], start: Floats, box: Floats) -> Floats:
+    """The best point in a box, each of whose rows gives a parameter's low, high and step.
+
+    The function must be defined one step beyond the box.
+    """
+    if not np.isfinite(start).all():
+        raise FitError("the search has no finite start")
+    low, high, steps = box.T
+    best = start.clip(low, high)
+    height, reach = function(best), FIRST_REACH
+    for _ in range(MAX_ROUNDS):
+        slope, bend = derivatives(function, best, height, steps)
+        free = np.where(slope > 0, best < high, best > low)
+        while True:
+            move = np.zeros(len(best))
+            move[free] = _newton_move(slope[free], bend[np.ix_(free, free)], reach)
+            trial = (best + move * steps).clip(low, high)
+            length, gain = np.linalg.norm(move), function(trial) - height
+            if gain > 0:
+                break
+            if length <= 1 / NEAR:
+                return best
+            reach = float(length) / 4
+        best, height = trial, height + gain
+        as_foreseen = abs(gain - slope @ move / 2) < 10 * NEGLIGIBLE
+        if gain < NEGLIGIBLE or (as_foreseen and length <= min(NEAR, reach / 2)):
+            return best
+        reach = max(reach, 2 * float(length))
+    raise FitError("the search did not settle")
+
+
+def _newton_move(slope: Floats, bend: Floats, reach: float) -> Floats:
+    """The Newton move, held to `reach` along each axis of curvature; as far as that where it is convex."""
+    curvatures, axes = np.linalg.eigh(bend)
+    along = slope @ axes
+    return axes @ (along / np.maximum(curvatures, np.abs(along) / reach + 1e-300))
