@@ -1,0 +1,65 @@
+"""What the reader hands back, and the job that its steps share."""
+
+import re
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from tailwatch.config.errors import InputError
+from tailwatch.config.sources import ReadOptions
+
+FROM_SETTINGS = "given in the settings"
+MAX_SHOWN = 60
+PLAIN_FORM = "; save it as comma-separated UTF-8, with a header, dates as 2024-01-31 and numbers as 1234.50"
+
+
+class NothingWantedError(InputError):
+    """The file holds none of the assets that `assets` lists. Another file of the source may."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One thing that was understood about a file, and why."""
+
+    topic: str
+    value: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A file's prices: `asset, date, close`, sorted, positive, without gaps or duplicates.
+
+    `adjusted` says for each asset whether its prices came from an adjusted-close column.
+    """
+
+    prices: pd.DataFrame
+    adjusted: dict[str, bool]
+    decisions: tuple[Decision, ...]
+
+
+@dataclass
+class Job:
+    """One file being read: its name in messages, the user's overrides and the decisions so far."""
+
+    origin: str
+    stem: str
+    options: ReadOptions
+    has_settings: bool = True  # positions and P&L files have none, so no message may point to one
+    decisions: list[Decision] = field(default_factory=list)
+    # The code page is a guess. That does no harm unless an asset's name depends on it.
+    doubtful_encoding: bool = False
+
+    def decide(self, topic: str, value: str, reason: str) -> None:
+        self.decisions.append(Decision(topic, value, reason))
+
+    def error(self, problem: str, row: int | None = None) -> InputError:
+        place = self.origin if row is None else f"{self.origin}, row {row}"
+        if not self.has_settings:
+            problem = re.sub(r", or set .*", "", re.sub(r"; (set|choose) .*", PLAIN_FORM, problem))
+        return InputError(f"{place}: {problem}")
+
+
+def shown(cell: str) -> str:
+    """Quote a cell for a message, cut to a readable length."""
+    return repr(cell if len(cell) <= MAX_SHOWN else cell[:MAX_SHOWN] + "...")

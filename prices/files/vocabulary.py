@@ -1,0 +1,110 @@
+"""What column headers mean, in the major European and Asian languages."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+# Within a role an earlier word is preferred. Case, accents, spaces and punctuation are ignored.
+WORDS = {
+    "date": """date, trade date, trading date, price date, nav date, valuation date, business date,
+        as of, as of date, observation date, time period, exchange date, effective date, dates, datum,
+        data, fecha, dato, päivä, päivämäärä, tarih, дата, ημερομηνία, 日期, 交易日期, 交易日, 净值日期,
+        日付, 年月日, 取引日, 基準日, 날짜, 일자, วันที่, ngày, tanggal, tarikh, datadate, handelstag,
+        séance, datetime, timestamp, dt, ds""",
+    "time": """time, day, period, zeit, uhrzeit, tag, heure, jour, hora, ora, czas, время, 时间, 時間,
+        時刻, 日時""",
+    "asset": """ticker, symbol, asset, tickers, symbols, ticker symbol, ts code, ric, instrument,
+        security, stock code, code, tic, secid, series id, asset id, security id, instrument id, symbole,
+        símbolo, kürzel, valor id, titre, titolo, activo, ativo, walor, código, тикер, 股票代码,
+        证券代码, 指数代码, 代码, 證券代號, 股票代號, 代號, 銘柄コード, コード, 종목코드, isin, wkn,
+        sedol, cusip, permno, key, stock, fund, wertpapier, index name, name, series, nom, nome, nombre,
+        nazwa, naam, 名称, 名稱, 銘柄, 銘柄名, 종목명""",
+    "adjusted": """adj close, adjusted close, adjusted, close adj, close adjusted,
+        adjusted closing price, adjusted close price, adj close price, adjusted price, adj price,
+        adj last, bereinigter schlusskurs, schlusskurs bereinigt, schluss bereinigt, ber schluss,
+        adj schluss, adj schlusskurs, clôture ajustée, cours ajusté, cours de clôture ajusté,
+        cierre ajustado, cierre ajus, precio de cierre ajustado, chiusura aggiustata,
+        chiusura rettificata, fechamento ajustado, aangepaste slotkoers, 复权收盘价, 后复权收盘价,
+        前复权收盘价, 调整后收盘价, 調整後收盤價, 還原收盤價, 經調整收市價, 調整後終値, 終値調整値,
+        調整済み終値, 수정종가, 수정주가""",
+    "close": """close, closing price, close price, closing, close last, px last, px close,
+        official close, closing value, closing level, close value, schlusskurs, schluss, clôture,
+        cours de clôture, fermeture, cierre, precio de cierre, chiusura, prezzo di chiusura, fechamento,
+        fecho, slotkoers, slot, zamknięcie, kurs zamknięcia, stängningskurs, slutkurs, sluttkurs,
+        lukkekurs, päätöskurssi, kapanış, закрытие, цена закрытия, κλείσιμο, 收盘价, 收盘, 收盤價, 收盤,
+        收市價, 收市, 收盤指數, 收盘指数, 終値, 종가, ราคาปิด, đóng cửa, giá đóng cửa, penutupan, tutup,
+        settle, settlement price, settlement""",
+    "price": """last, last price, price, prices, zuletzt, letzter, dernier, último, ultimo prezzo,
+        laatste, ostatnio, senaste, şimdi, terakhir, lần cuối, ล่าสุด, kurs, preis, cours, prix, precio,
+        prezzo, preço, koers, prijs, cena, pris, hinta, fiyat, цена, 价格, 價格, 価格, 株価, 基準価額,
+        单位净值, 현재가, 가격, nav, net asset value, prc, px, mid, index level, index value, level,
+        obs value, value, rate, wert, valeur, valor, valore""",
+    "units": """units, quantity, qty, shares, position, holding, holdings, anzahl, stück, stückzahl,
+        menge, quantité, cantidad, quantità, quantidade, aantal, ilość, 数量, 數量, 股数, 株数, 수량""",
+    "weights": """weight, weights, allocation, gewicht, gewichtung, poids, pondération, peso, waga, 权重,
+        權重, ウェイト, 比率, 비중""",
+    "pnl": """pnl, p&l, p/l, actual pnl, actual p&l, daily pnl, daily p&l, profit and loss, profit/loss,
+        profit & loss, profit, guv, ergebnis, résultat, resultado, 盈亏, 损益, 損益, 손익""",
+    "returns": """return, returns, ret, log return, log returns, daily return, daily returns,
+        simple return, pct change, change, chg, pct chg, rendite, rendement, rendimiento, rendimento,
+        收益率, 涨跌幅, 騰落率""",
+    "other": """open, high, low, volume, vol, open price, high price, low price, px open, px high,
+        px low, px volume, bid, ask, vwap, turnover, amount, market cap, market value, oi, openint,
+        open interest, dividends, dividend, stock splits, capital gains, previous close, prev close,
+        pre close, adj open, adj high, adj low, adj volume, currency, ccy, exchange, source, status,
+        note, notes, comment, comments, weekday, per, eröffn, eröffnung, erster, hoch, tief, volumen,
+        umsatz, währung, ouverture, ouv, plus haut, plus bas, apertura, máximo, mínimo, massimo,
+        abertura, otwarcie, najwyższy, najniższy, wolumen, открытие, объём, 开盘, 开盘价, 最高, 最低,
+        最高价, 最低价, 成交量, 成交金额, 交易量, 前收盘, 開盤價, 最高價, 最低價, 始値, 高値, 安値,
+        出来高, 시가, 고가, 저가, 거래량""",
+    "counter": """index, id, no, nr, row, unnamed 0, x""",
+}
+UNIT = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\])\W*$")
+ADJUSTED = re.compile(r"(?<!un)(?<!not )(?<!non-)adj|ajust|bereinigt|(?<!不)复权|調整", re.IGNORECASE)
+
+
+def fold(text: str) -> str:
+    """Reduce a word to what all its spellings share."""
+    letters = unicodedata.normalize("NFKD", text).casefold().replace("ı", "i").replace("ł", "l")
+    return "".join(filter(str.isalnum, letters))
+
+
+_MEANINGS = {
+    fold(word): (name, rank) for name, words in WORDS.items() for rank, word in enumerate(words.split(","))
+}
+
+
+@lru_cache(maxsize=4096)
+def meaning(label: str) -> tuple[str, int]:
+    """A header's role and its rank within that role; ("", 0) if it is unknown."""
+    if "%" in label and fold(label) not in ("weight", "weights"):
+        found = _MEANINGS.get(fold(UNIT.sub("", label)), ("", 0))
+        return found if found[0] == "weights" else ("returns", 0)
+    # Notes in brackets, and the numbers that tools add to repeated names, are not part of the word.
+    bare = re.sub(r"^\d\. |\.\d+$", "", UNIT.sub("", unicodedata.normalize("NFKC", label)))
+    found = _MEANINGS.get(fold(label)) or _MEANINGS.get(fold(bare), ("", 0))
+    return ("adjusted", found[1]) if found[0] in ("close", "price") and ADJUSTED.search(label) else found
+
+
+def role(label: str) -> str:
+    return meaning(label)[0]
+
+
+def is_known(label: str) -> bool:
+    return fold(label) in _MEANINGS
+
+
+def split(label: str) -> tuple[str, str] | None:
+    """Part a header such as AAPL.Close, Close_AAPL or ('Close', 'AAPL') into a field and an asset."""
+    if pair := re.fullmatch(r"\('([^']*)', '([^']*)'\)", label):
+        return (pair[1], pair[2]) if role(pair[1]) not in ("", "other") else _field_first(pair[1], pair[2])
+    cuts = [(label[: gap.start()], label[gap.end() :]) for gap in re.finditer(r"[\s._:|/-]+", label)]
+    found = [pair for left, right in cuts if left and right and (pair := _field_first(left, right))]
+    return max(found, key=lambda pair: (role(pair[0]) != "other", len(pair[0])), default=None)
+
+
+def _field_first(left: str, right: str) -> tuple[str, str] | None:
+    for field, asset in ((right, left), (left, right)):
+        if role(field) in ("adjusted", "close", "price", "returns", "other"):
+            return field, asset
+    return None

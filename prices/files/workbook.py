@@ -1,0 +1,95 @@
+"""A sheet of an Excel or OpenDocument workbook as a grid."""
+
+import io
+from collections.abc import Sequence
+from datetime import date
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from tailwatch.config.errors import listed, unknown
+from tailwatch.prices.files.grid import HEAD_ROWS, MAX_CELLS, Body
+from tailwatch.prices.files.reading import FROM_SETTINGS, Job
+from tailwatch.prices.files.stamps import looks_like_date
+from tailwatch.prices.files.vocabulary import role
+
+
+class SheetGrid:
+    """Cells keep their type, so a number in a sheet never has its decimal mark guessed."""
+
+    separator: str | None = None
+    plain_points = False
+
+    def __init__(self, rows: list[list[Any]]) -> None:
+        self._rows = [(n, row) for n, row in enumerate(rows, 1) if any(cell != "" for cell in row)]
+        self.head = [[_text(cell) for cell in row] for _, row in islice(self._rows, HEAD_ROWS)]
+
+    def body(self, start: int, texts: Sequence[int], amounts: Sequence[int]) -> Body:
+        rows = self._rows[start:]
+        cells = [row[column] for column in amounts for _, row in rows]
+        return Body(
+            np.array([number for number, _ in rows]),
+            {column: _column([_text(row[column]) for _, row in rows]) for column in texts},
+            _column(["" if _is_number(cell) else _text(cell) for cell in cells]),
+            np.array([cell if _is_number(cell) else np.nan for cell in cells], np.float64),
+        )
+
+    def records(self) -> int:
+        """How many of the top rows hold both a date and something else."""
+        labelled = any(role(cell) == "date" for row in self.head for cell in row[:20])
+        return sum(
+            sum(map(bool, row)) > 1 and any(looks_like_date(cell, labelled) for cell in row[:20])
+            for row in self.head
+        )
+
+
+def open_workbook(data: bytes, job: Job) -> SheetGrid:
+    """Open the sheet that the settings name, or else the only one with a dated table."""
+    job.decide("format", "workbook", "from the first bytes")
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if name := job.options.sheet:
+            if name not in book.sheet_names:
+                raise job.error(unknown("sheet", name, book.sheet_names))
+            job.decide("sheet", name, FROM_SETTINGS)
+            return _sheet(book, name, job)
+        sheets = {
+            sheet.name: _sheet(book, sheet.name, job)
+            for sheet in book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+        }
+    except CalamineError as error:
+        raise job.error(f"the workbook is damaged or has a password ({error}); save it again") from None
+    records = {name: sheet.records() for name, sheet in sheets.items()}
+    # A cover sheet may give a date or two: when the file was made, and the range that it covers.
+    tables = [n for n, count in records.items() if count > 3] or [n for n in records if records[n]]
+    if not tables:
+        raise job.error(f"no sheet holds a column of dates; looked in {listed(sheets)}")
+    if len(tables) > 1:
+        raise job.error(f'the sheets {listed(tables)} each hold a table; choose with sheet = "{tables[0]}"')
+    job.decide("sheet", tables[0], "the only one with a dated table")
+    return sheets[tables[0]]
+
+
+def _sheet(book: CalamineWorkbook, name: str, job: Job) -> SheetGrid:
+    sheet = book.get_sheet_by_name(name)
+    if (sheet.total_height + 1) * (sheet.total_width + 1) > MAX_CELLS:
+        raise job.error(f"sheet {name!r} spans over {MAX_CELLS:,} cells; save it as CSV")
+    return SheetGrid(sheet.to_python(skip_empty_area=False))
+
+
+def _is_number(cell: object) -> bool:
+    return type(cell) in (float, int)
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return cell.isoformat() if isinstance(cell, date) else str(cell).strip()
+
+
+def _column(cells: list[str]) -> pa.ChunkedArray:
+    return pa.chunked_array([cells], pa.string())

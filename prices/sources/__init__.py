@@ -1,0 +1,46 @@
+"""Where prices come from. A kind of source is one file and one line in `KINDS`."""
+
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
+
+from tailwatch.config.errors import InputError, unknown
+from tailwatch.config.sources import Source
+from tailwatch.prices.sources.delivery import Delivery
+from tailwatch.prices.sources.path import fetch_path
+
+__all__ = ["Delivery", "fetch"]
+
+# By the key of the settings that selects each. It is given the first date wanted, or None for all.
+KINDS: dict[str, Callable[[Source, date | None, datetime], list[Delivery]]] = {
+    "path": fetch_path,
+}
+
+
+def fetch(source: Source, since: date | None, now: datetime) -> list[Delivery]:
+    """Prices from `overlap_days` before `since`, or more; everything if `since` is None.
+
+    Raises `InputError` for bad settings or content, and `SourceError` once a live source's retries are spent.
+    """
+    kind = next(kind for kind in KINDS if getattr(source, kind))
+    start = None if since is None else since - timedelta(days=source.overlap_days)
+    deliveries = KINDS[kind](source, start, now)
+    _check_together(source, deliveries)
+    return deliveries
+
+
+def _check_together(source: Source, deliveries: list[Delivery]) -> None:
+    bases: dict[str, dict[bool, str]] = {}
+    for delivery in deliveries:
+        for asset, adjusted in delivery.reading.adjusted.items():
+            origins = bases.setdefault(asset, {})
+            origins[adjusted] = delivery.origin
+            if len(origins) > 1:
+                raise InputError(
+                    f"{asset} has adjusted closes in {origins[True]} but plain ones in {origins[False]}; "
+                    "export them alike, or set price_column to a column that both have"
+                )
+    for asset in () if source.asset else source.assets or ():
+        if asset not in bases and (source.path or not bases):
+            raise InputError(
+                f"{source.path or source.url or 'yahoo'}: assets: {unknown('asset', asset, bases)}"
+            )
