@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from tailwatch.risk.backtest.outcome import NOT_COMPUTABLE, NotComputableError, Outcome, require
-from tailwatch.risk.backtest.registry import TESTS, Backtest
+from tailwatch.risk.backtest.registry import TESTS
 from tailwatch.risk.backtest.sample import YEAR, Sample
 
 COLUMNS = {
@@ -41,20 +40,12 @@ def coverage(ledger: pd.DataFrame) -> pd.DataFrame:
         for name, test in TESTS.items():
             if (seen := test.view(sample)) is None:
                 continue
-            outcome = _run(test, seen)
+            outcome = test.outcome(seen)
             missing = seen.missing if test.supervisory else sample.missing
             key = (model, sample.horizon, sample.level, sample.span, name)
             figures = (outcome.statistic, outcome.p_value, outcome.exact_p_value)
             rows.append((*key, seen.n, seen.exceptions, missing, *figures, outcome.verdict, outcome.note))
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-
-
-def _run(test: Backtest, sample: Sample) -> Outcome:
-    try:
-        require(sample.n, "no period has both a forecast and a P&L")
-        return test.run(sample)
-    except NotComputableError as reason:
-        return Outcome(NOT_COMPUTABLE, str(reason))
 
 
 def _samples(ledger: pd.DataFrame) -> Iterator[tuple[str, Sample]]:

@@ -57,18 +57,25 @@ class Sample:
 
     @cached_property
     def complete(self) -> Self:
-        """The same record with its gaps left out."""
-        kept = ~self.gaps
-        return replace(
-            self,
-            var=self.var[kept],
-            es=self.es[kept],
-            pnl=self.pnl[kept],
-            probability=self.probability[kept],
-            actual_pnl=None,
-        )
+        """The periods with both a forecast and a P&L."""
+        return self._only(~self.gaps)
+
+    @cached_property
+    def with_es(self) -> Self:
+        """The complete periods with an ES above 0, of which a loss can be a share."""
+        return self._only(~self.gaps & (self.es > 0))
+
+    @cached_property
+    def with_probability(self) -> Self:
+        """The complete periods, less those in which nothing was at risk and the P&L was certain."""
+        certain = (self.var == 0) & (self.es == 0) & (self.pnl == 0)
+        return self._only(~self.gaps & ~certain & ~np.isnan(self.probability))
 
     @cached_property
     def actual(self) -> Self:
         """The same forecasts against the actual P&L, where the portfolio reports it."""
         return self if self.actual_pnl is None else replace(self, pnl=self.actual_pnl)
+
+    def _only(self, kept: Flags) -> Self:
+        series = (self.var[kept], self.es[kept], self.pnl[kept], self.probability[kept])
+        return type(self)(self.level, *series, None, self.horizon, self.span)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from tailwatch.risk.backtest import TESTS
 from tailwatch.risk.backtest.sample import Sample
 
 
@@ -33,3 +34,14 @@ def ledger_of(pnl, volatilities, levels=(0.99,), horizon=1):
             key = {"model": model, "horizon": horizon, "level": level, "day": np.arange(len(pnl))}
             frames.append(pd.DataFrame(key | columns | {"actual_pnl": np.nan}))
     return pd.concat(frames, ignore_index=True)
+
+
+def right_sample(seed, n=1000, level=0.95):
+    """A P&L whose volatility moves, with the forecasts of the model that made it."""
+    volatility = np.exp(0.4 * np.sin(np.arange(n) / 30))
+    return normal_forecasts(volatility * np.random.default_rng(seed).normal(size=n), level, volatility)
+
+
+def run(test, sample):
+    """The outcome as the battery would give it."""
+    return TESTS[test].outcome(TESTS[test].view(sample))
