@@ -1,0 +1,44 @@
+"""Nelson's exponential GARCH."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.margins.newton import Region
+from tailwatch.risk.margins.through_arch import ArchRecursion
+from tailwatch.risk.margins.volatility import MAX_VARIANCE, lagged_sum, numbered
+
+MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
+# arch's bound.
+MAX_OMEGA = math.log(1e4)
+
+
+class Egarch(ArchRecursion):
+    """log h[t] = omega + sum (alpha_i (|z[t-i]| - sqrt(2 / pi)) + gamma_i z[t-i]) + sum beta_j log h[t-j]."""
+
+    def own_names(self) -> list[str]:
+        p, q = self.spec.p, self.spec.q
+        return ["omega", *numbered("alpha", p), *numbered("gamma", p), *numbered("beta", q)]
+
+    def own_region(self) -> Region:
+        p, q = self.spec.p, self.spec.q
+        bounds = np.array([(-MAX_OMEGA, MAX_OMEGA)] + [(-np.inf, np.inf)] * 2 * p + [(0, q)] * q)
+        return Region(bounds, -np.repeat([[0.0, 1.0]], [1 + 2 * p, q], axis=1), np.array([-1.0]))
+
+    def rescaled(self, theta: list[float], factor: float) -> list[float]:
+        return [theta[0] + (1 - sum(theta[1 + 2 * self.spec.p :])) * 2 * math.log(factor), *theta[1:]]
+
+    def next_variance(self, theta: Floats, errors: list[Floats], variances: list[Floats]) -> Floats:
+        p, limit = self.spec.p, math.log(MAX_VARIANCE)
+        shocks = [errors[lag] / np.sqrt(variances[lag]) for lag in range(p)]
+        size = lagged_sum(theta[1 : 1 + p], (np.abs(z) - MEAN_ABSOLUTE_NORMAL for z in shocks))
+        sign = lagged_sum(theta[1 + p : 1 + 2 * p], shocks)
+        memory = lagged_sum(theta[1 + 2 * p :], map(np.log, variances))
+        return np.exp(np.clip(theta[0] + size + sign + memory, -limit, limit))
+
+    def process(self) -> Any:
+        from arch.univariate import EGARCH
+
+        return EGARCH(self.spec.p, self.spec.p, self.spec.q)

@@ -1,0 +1,179 @@
+"""Selecting a margin, fitting it, and the ladder of fallbacks."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import product
+from pkgutil import resolve_name
+from typing import Literal
+
+import numpy as np
+
+from tailwatch.config.errors import FitError, InputError
+from tailwatch.config.margins import VOLATILITIES, MarginSpec
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.margins.base import ParametricMargin
+from tailwatch.risk.margins.fitted import ConstantMargin, FittedMargin
+from tailwatch.risk.margins.garch import Garch
+from tailwatch.risk.margins.innovations import INNOVATIONS
+from tailwatch.risk.margins.soundness import is_sound, is_stale
+from tailwatch.risk.margins.volatility import Volatility
+from tailwatch.risk.margins.window import Window, standardised
+from tailwatch.risk.record import OK, Record
+
+AUTO_VOLATILITIES = ("garch", "gjr")
+# A standard deviation this small is rounding in the prices.
+MIN_SCALE = 1e-12
+# No two floats have a larger log ratio.
+MAX_RETURN = 1500.0
+# With fewer days than this for each parameter, a fit is noise.
+DAYS_PER_PARAMETER = 3
+# The last rung estimates nothing. It is a GARCH(1,1)-t typical of daily returns, whose variance reverts to
+# the window's and stays above a quarter of it: mu, omega, alpha, beta and 1 / eta in standard units.
+FIXED = "fallback:fixed"
+FIXED_VECTOR = (0.0, 0.02, 0.06, 0.92, 1 / 5)
+
+Estimator = Callable[[Window, Floats | None], tuple[Floats, float]]
+
+
+def fit_margin(returns: Floats, spec: MarginSpec, previous: Record | None = None) -> ParametricMargin:
+    """Fit a mean, a volatility and innovations to one window of daily log returns, as fractions.
+
+    Without `previous`, select what is "auto" and fit from scratch. With it, keep its selection and
+    start from its parameters. The result depends on the arguments alone. Finite returns always give a
+    margin; its record's status says how it fell short.
+    """
+    returns, choices = _checked(returns), _choices(spec)
+    if previous is not None and previous.structure not in choices:
+        previous = None
+    if constant := _constant(returns, previous.structure if previous else ""):
+        return constant
+    structure = previous.structure if previous else _select(returns, spec)
+    stale = is_stale(returns)
+    for status, model, estimator, params in _ladder(choices[structure], previous):
+        margin = _attempt(returns, model, estimator, params, _flagged(status, stale), structure)
+        if margin and is_sound(margin, stale):
+            return margin
+    window, model = Window.of(returns, 0), _model(0, "garch", "t")
+    return FittedMargin(model, window, np.array(FIXED_VECTOR), None, _flagged(FIXED, stale), structure)
+
+
+def candidates(returns: Floats, spec: MarginSpec) -> list[ParametricMargin]:
+    """The sound fits that "auto" compares, each named by its record's `structure`.
+
+    All cover the same days, those left by the longest AR order, so `information` ranks them.
+    """
+    returns, choices = _checked(returns), _choices(spec)
+    if _constant(returns, ""):
+        return []
+    longest, stale = max(model.ar for model in choices.values()), is_stale(returns)
+    fits = (
+        _attempt(returns[longest - model.ar :], model, model.estimate, None, _flagged(OK, stale), structure)
+        for structure, model in choices.items()
+    )
+    return [margin for margin in fits if margin and is_sound(margin, stale)]
+
+
+def information(margin: ParametricMargin, criterion: Literal["aic", "bic"]) -> float:
+    """AIC = 2 k - 2 loglik or BIC = k log n - 2 loglik, for k parameters and n shocks. Lower is better."""
+    penalty = 2.0 if criterion == "aic" else math.log(len(margin.residuals))
+    return penalty * len(margin.vector()) - 2 * margin.record.loglik
+
+
+def _select(returns: Floats, spec: MarginSpec) -> str:
+    choices = _choices(spec)
+    if len(choices) > 1 and (fits := candidates(returns, spec)):
+        return min(fits, key=lambda margin: information(margin, spec.criterion)).record.structure
+    return next(iter(choices))
+
+
+def _ladder(
+    model: Volatility, previous: Record | None
+) -> Iterator[tuple[str, Volatility, Estimator, dict[str, float] | None]]:
+    """What to try, in order: the status it earns, the model, how to estimate it, and from where."""
+    if previous and _can_resume(model, previous):
+        yield OK, model, model.estimate, previous.params
+        yield "restarted", model, model.estimate, None
+    else:
+        yield OK, model, model.estimate, None
+    if isinstance(model, Garch):
+        yield "fallback:arch", model, model.estimate_with_arch, None
+    else:
+        gjr = _model(model.ar, "gjr", model.innovations.name)
+        yield "fallback:gjr", gjr, gjr.estimate, None
+    # The normal likelihood does not degenerate on scattered zeros.
+    normal = _model(0, "garch", "normal")
+    yield "fallback:normal", normal, normal.estimate, None
+
+
+def _can_resume(model: Volatility, previous: Record) -> bool:
+    """Whether `previous` holds this model's parameters, not those of a simpler one that stood in for it."""
+    stood_in = any(flag in previous.status for flag in ("fallback:gjr", "fallback:normal", FIXED))
+    return not stood_in and all(name in previous.params for name in model.names)
+
+
+def _attempt(
+    returns: Floats,
+    model: Volatility,
+    estimator: Estimator,
+    params: dict[str, float] | None,
+    status: str,
+    structure: str,
+) -> FittedMargin | None:
+    if len(returns) - model.ar < DAYS_PER_PARAMETER * len(model.names):
+        return None
+    window = Window.of(returns, model.ar)
+    if not window.scale > MIN_SCALE:
+        return None
+    try:
+        vector, height = estimator(window, model.vector(window, params) if params else None)
+    except FitError:
+        return None
+    return FittedMargin(model, window, vector, height, status, structure)
+
+
+def _flagged(status: str, stale: bool) -> str:
+    if not stale:
+        return status
+    return "stale" if status == OK else f"{status},stale"
+
+
+def _checked(returns: Floats) -> Floats:
+    """A contiguous copy, so that no result depends on how the caller's array is laid out."""
+    returns = np.array(returns, dtype=np.float64)
+    if returns.ndim != 1 or not len(returns):
+        raise InputError(f"a margin needs one series of returns; found an array shaped {returns.shape}")
+    if np.abs(returns).max() <= MAX_RETURN:
+        return returns
+    if len(bad := np.flatnonzero(~np.isfinite(returns))):
+        raise InputError(f"return {bad[0]} of the window is {returns[bad[0]]}; give finite log returns")
+    return np.clip(returns, -MAX_RETURN, MAX_RETURN)
+
+
+def _constant(returns: Floats, structure: str) -> ConstantMargin | None:
+    _, centre, scale = standardised(returns)
+    return None if scale > MIN_SCALE else ConstantMargin(centre, len(returns), structure)
+
+
+@cache
+def _choices(spec: MarginSpec) -> dict[str, Volatility]:
+    """The models that the settings allow, simplest first, by their structure, such as `ar1-gjr-skewt`."""
+    models = (
+        _model(ar, volatility, innovations, spec.p, spec.q, spec.decay)
+        for ar, volatility, innovations in product(
+            range(spec.max_ar + 1) if spec.ar == "auto" else [spec.ar],
+            AUTO_VOLATILITIES if spec.volatility == "auto" else [spec.volatility],
+            INNOVATIONS if spec.innovations == "auto" else [spec.innovations],
+        )
+    )
+    return {model.spec.label: model for model in models}
+
+
+@cache
+def _model(
+    ar: int, volatility: str, innovations: str, p: int = 1, q: int = 1, decay: float = 0.94
+) -> Volatility:
+    spec = MarginSpec.model_validate(
+        {"ar": ar, "volatility": volatility, "innovations": innovations, "p": p, "q": q, "decay": decay}
+    )
+    return resolve_name(VOLATILITIES[volatility])(spec)

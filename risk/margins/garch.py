@@ -1,0 +1,92 @@
+"""GARCH and GJR, fitted by compiled Newton steps."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tailwatch.config.errors import FitError
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.margins import garch_kernel
+from tailwatch.risk.margins.newton import Region, maximise
+from tailwatch.risk.margins.through_arch import ArchRecursion
+from tailwatch.risk.margins.volatility import lagged_sum, numbered
+from tailwatch.risk.margins.window import Window
+
+# arch's bounds on omega, as multiples of the window's variance.
+MIN_OMEGA = 1e-8
+MAX_OMEGA = 10.0
+# The sums of alpha and of beta from which a fit from scratch climbs. The likelihood may have a peak at
+# long memory and another at short memory.
+STARTS = ((0.08, 0.88), (0.015, 0.98), (0.2, 0.4))
+
+
+class Garch(ArchRecursion):
+    """h[t] = omega + sum (alpha_i + gamma_i [e[t-i] < 0]) e[t-i]^2 + sum beta_j h[t-j].
+
+    Only GJR has gammas. The persistence, sum alpha + sum gamma / 2 + sum beta, is at most 1.
+    """
+
+    @cached_property
+    def orders(self) -> garch_kernel.Orders:
+        return self.ar, self.spec.p, self.spec.p if self.spec.volatility == "gjr" else 0, self.spec.q
+
+    def own_names(self) -> list[str]:
+        _, p, o, q = self.orders
+        return ["omega", *numbered("alpha", p), *numbered("gamma", o), *numbered("beta", q)]
+
+    def own_region(self) -> Region:
+        _, p, o, q = self.orders
+        bounds = np.array([(MIN_OMEGA, MAX_OMEGA)] + [(0, 1)] * p + [(-1, 2)] * o + [(0, 1)] * q)
+        after_falls = np.eye(o, len(bounds), 1) + np.eye(o, len(bounds), 1 + p)
+        persistence = np.repeat([0, 1, 0.5, 1], [1, p, o, q])
+        return Region(bounds, np.vstack([after_falls, -persistence]), np.array([0.0] * o + [-1.0]))
+
+    def rescaled(self, theta: list[float], factor: float) -> list[float]:
+        return [theta[0] * factor**2, *theta[1:]]
+
+    def variances(self, theta: Floats, errors: Floats, backcast: float) -> Floats:
+        return garch_kernel.variances(theta, self.orders, errors, backcast)
+
+    def next_variance(self, theta: Floats, errors: list[Floats], variances: list[Floats]) -> Floats:
+        _, p, o, _ = self.orders
+        news = lagged_sum(theta[1 : 1 + p], (e * e for e in errors))
+        falls = lagged_sum(theta[1 + p : 1 + p + o], (np.minimum(e, 0) ** 2 for e in errors))
+        return theta[0] + news + falls + lagged_sum(theta[1 + p + o :], variances)
+
+    def process(self) -> Any:
+        from arch.univariate import GARCH
+
+        return GARCH(*self.orders[1:])
+
+    def estimate(self, window: Window, start: Floats | None) -> tuple[Floats, float]:
+        if start is not None:
+            return climb(window, self.orders, start, self.region)
+        peaks = []
+        for theta in self._starts():
+            with suppress(FitError):
+                start = np.array([*window.least_squares, *theta, *self.innovations.start])
+                peaks.append(climb(window, self.orders, start, self.region))
+        if not peaks:
+            raise FitError("Newton's method did not converge from any start")
+        return max(peaks, key=lambda peak: peak[1])
+
+    def _starts(self) -> list[list[float]]:
+        _, p, o, q = self.orders
+        sums = [(alpha, beta if q else 0.0) for alpha, beta in STARTS]
+        return [[1 - a - b, *[a / p] * p, *[0.0] * o, *[b / max(q, 1)] * q] for a, b in sums]
+
+
+def climb(window: Window, orders: garch_kernel.Orders, start: Floats, region: Region) -> tuple[Floats, float]:
+    """The peak of the likelihood uphill from `start`, and its height."""
+    series: list[Floats] = []
+
+    def value(x: Floats) -> float:
+        loglik, *series[:] = garch_kernel.likelihood(x, orders, window.y, window.backcast)
+        return loglik
+
+    def derivatives(x: Floats) -> tuple[Floats, Floats]:
+        return garch_kernel.derivatives(x, orders, window.y, window.backcast, *series)
+
+    return maximise(value, derivatives, start, region)
