@@ -59,6 +59,10 @@ class Day:
         previous = self._previous_fit(model, panel)
         copula = fit_copula(data, spec, [self._assets[asset] for asset in panel.live], previous)
         record = copula.record
+        if spec.estimator == "ml":
+            from tailwatch.risk.joint import fit_jointly  # Only this estimator needs scipy.optimize.
+
+            panel, copula, record = fit_jointly(panel, copula, self._assets, previous)
         self.fits.copulas[model] = record
         return (CoupledNormal if spec.copula == CLOSED_FORM else Coupled)(
             panel, self._sampling, copula, record
