@@ -23,9 +23,13 @@ GAP_DAYS = 14
 # The usual move is the root mean square of this many earlier log returns, and never below the floor.
 SCALE_RETURNS = 60
 MIN_SCALE = 0.002
+# Too few returns say nothing, so a series starts with the usual move of a share.
+MIN_SCALE_RETURNS, FIRST_SCALE = 10, 0.02
 # A spike is a move of this many usual moves, and this size, of which the next closes undo nearly all.
 SPIKE_SCALES, SPIKE_MOVE = 8.0, 0.05
-GRAVE_SPIKE_SCALES, GRAVE_SPIKE_MOVE = 12.0, 0.20
+# It is grave beyond any of these pairs. Real ones reach (22, 0.12) in Tokyo, 2011, and (14, 0.20) in the
+# rouble, 2014.
+GRAVE_SPIKES = ((25.0, 0.08), (16.0, 0.15), (8.0, 0.22))
 SPIKE_CLOSES = 3
 SPIKE_REMAINDER = 0.2
 # A factor this large is no market move, whether or not it is a power of ten.
@@ -34,6 +38,10 @@ SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40])
 # The market moves on the day of a split too: by up to three usual moves, within these bounds.
 SPLIT_TOLERANCE = (0.02, 0.06)
 SPLIT_SCALES = 6.0
+# Beyond this factor a move is held for a look even if it matches no usual ratio.
+ANY_RATIO_FACTOR = 3.0
+# A market that is halted for this many closes, after falling this far in two weeks, may reopen anywhere.
+HALT_CLOSES, HALT_FALL, HALT_LOOKBACK = 3, 0.15, 10
 
 
 @dataclass(frozen=True)
@@ -79,9 +87,9 @@ def _future(days: Days, today: date) -> Iterator[_Found]:
 def _jumps(closes: Floats) -> Iterator[_Found]:
     logs = np.log(closes)
     returns = np.diff(logs, prepend=logs[:1])
-    explained = 0
+    rebounds = set()
     for at in np.flatnonzero(np.abs(returns) >= SPIKE_MOVE).tolist():
-        if at <= explained:
+        if at in rebounds:
             continue
         size, scale = abs(returns[at]), _usual_move(returns, at)
         if size < SPIKE_SCALES * scale and size < np.log(SPLIT_RATIOS[0]) - SPLIT_TOLERANCE[1]:
@@ -89,31 +97,50 @@ def _jumps(closes: Floats) -> Iterator[_Found]:
         back = np.abs(logs[at + 1 : at + 1 + SPIKE_CLOSES] - logs[at - 1]) <= SPIKE_REMAINDER * size
         move = f"from {closes[at - 1]:g} to {closes[at]:g}"
         # A jump that is named on the day keeps that name if it is undone later.
-        found = _level_shift(at, returns[at], scale, move)
+        found = _level_shift(returns, at, scale, move)
         if back.any() and (found or size >= SPIKE_SCALES * scale):
-            explained = at + 1 + int(back.argmax())
-            detail = f"{move} and back to {closes[explained]:g}, {size / scale:.0f} times the usual move"
-            grave = bool(size >= GRAVE_SPIKE_MOVE and size >= GRAVE_SPIKE_SCALES * scale)
+            rebound = at + 1 + int(back.argmax())
+            rebounds.add(rebound)
+            detail = f"{move} and back to {closes[rebound]:g}, {size / scale:.0f} times the usual move"
+            grave = any(size >= scales * scale and size >= least for scales, least in GRAVE_SPIKES)
             found = (at, found[1], found[2] or grave, detail) if found else (at, "spike", grave, detail)
         if found:
             yield found
 
 
 def _usual_move(returns: Floats, at: int) -> float:
-    """Leaves out the largest earlier moves, so that one error does not hide the next."""
-    earlier = np.sort(np.abs(returns[max(1, at - SCALE_RETURNS) : at]))
-    earlier = earlier[: max(1, len(earlier) - 2)]
-    return max(MIN_SCALE, float(np.sqrt(np.mean(earlier**2)))) if len(earlier) else MIN_SCALE
+    """Leaves out carried closes, and the two largest moves so that one error does not hide the next."""
+    earlier = np.abs(returns[max(0, at - SCALE_RETURNS) : at])
+    earlier = np.sort(earlier[earlier > 0])[:-2]
+    if len(earlier) < MIN_SCALE_RETURNS:
+        return FIRST_SCALE
+    return max(MIN_SCALE, float(np.sqrt(np.mean(earlier**2))))
 
 
-def _level_shift(at: int, change: float, scale: float, move: str) -> _Found | None:
-    size = abs(change)
+def _level_shift(returns: Floats, at: int, scale: float, move: str) -> _Found | None:
+    """What can be said of a move on the day, before any later close is known."""
+    size, falls = abs(returns[at]), returns[at] < 0
     if size >= np.log(UNIT_FACTOR):
         return at, "unit_switch", True, f"{move}, a factor of {np.exp(size):,.0f}; has the unit changed?"
+    if size < SPLIT_SCALES * scale:
+        return None
     misses = np.abs(size - np.log(SPLIT_RATIOS))
     ratio = SPLIT_RATIOS[misses.argmin()]
-    if misses.min() > np.clip(3 * scale, *SPLIT_TOLERANCE) or size < SPLIT_SCALES * scale:
-        return None
-    terms = f"{ratio:g} for 1" if change < 0 else f"1 for {ratio:g}"
-    # A fall by a third is as often a crash as a split of 3 for 2.
-    return at, "split", bool(ratio >= 2), f"{move}, as in a split of {terms}; use adjusted closes"
+    if misses.min() <= np.clip(3 * scale, *SPLIT_TOLERANCE) and (falls or ratio >= 2):
+        terms = f"{ratio:g} for 1" if falls else f"1 for {ratio:g}"
+        # A fall by a third is as often a crash as a split of 3 for 2.
+        grave = ratio >= 2 and not (falls and _reopens_in_a_crash(returns, at))
+        return (
+            at,
+            "split",
+            bool(grave),
+            f"{move}, as in a split of {terms}; if it is one, use adjusted closes",
+        )
+    if size >= np.log(ANY_RATIO_FACTOR):
+        return at, "spike", True, f"{move}, a factor of {np.exp(size):.1f} in one day"
+    return None
+
+
+def _reopens_in_a_crash(returns: Floats, at: int) -> bool:
+    halted = not returns[max(0, at - HALT_CLOSES) : at].any()
+    return halted and bool(returns[max(0, at - HALT_CLOSES - HALT_LOOKBACK) : at].sum() <= -HALT_FALL)

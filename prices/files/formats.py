@@ -11,7 +11,7 @@ from typing import IO
 from tailwatch.config.errors import InputError, listed
 from tailwatch.prices.files.grid import Grid
 from tailwatch.prices.files.parquet import ParquetGrid
-from tailwatch.prices.files.reading import Job
+from tailwatch.prices.files.reading import Job, NoTableError
 from tailwatch.prices.files.text import TextGrid
 from tailwatch.prices.files.workbook import open_workbook
 
@@ -65,7 +65,8 @@ def open_grid(data: bytes, job: Job) -> Grid:
         try:
             unpacked = _unpack(data, job)
         except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
-            raise job.error(f"the archive is damaged or cut short ({error}); fetch it again") from None
+            problem = f"the archive is damaged or cut short ({error}); fetch it again"
+            raise job.error(problem, kind=NoTableError) from None
         if unpacked is None:
             return _open_plain(data, job)
         data = unpacked

@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from tailwatch.config.errors import listed, unknown
+from tailwatch.config.errors import InputError, listed, unknown
 from tailwatch.prices.files.grid import HEAD_ROWS, filled
 from tailwatch.prices.files.numbers import is_missing, looks_like_number
-from tailwatch.prices.files.reading import Job, shown
+from tailwatch.prices.files.reading import Job, NoTableError, shown
 from tailwatch.prices.files.stamps import looks_like_date
 from tailwatch.prices.files.vocabulary import fold, role
 
@@ -103,7 +103,7 @@ def _first_record(rows: list[list[str]], job: Job) -> tuple[int, int | None, int
         if (found and max(found)[:2] == (True, 2)) or index >= DATE_COLUMNS:
             break
     if not found:
-        raise job.error(_no_dates(rows))
+        raise job.error(_no_dates(rows), kind=NoTableError if len(rows) < 4 else InputError)
     *_, negative, labelled, dated = max(found)
     at, top = -negative, 0 if labelled is None else labelled + 1
     if labelled is None:  # a date that stands alone above the table is a title

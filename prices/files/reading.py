@@ -13,6 +13,10 @@ MAX_SHOWN = 60
 PLAIN_FORM = "; save it as comma-separated UTF-8, with a header, dates as 2024-01-31 and numbers as 1234.50"
 
 
+class NoTableError(InputError):
+    """The content is no table at all: empty, cut short or an error page. From a server, that may pass."""
+
+
 class NothingWantedError(InputError):
     """The file holds none of the assets that `assets` lists. Another file of the source may."""
 
@@ -53,11 +57,11 @@ class Job:
     def decide(self, topic: str, value: str, reason: str) -> None:
         self.decisions.append(Decision(topic, value, reason))
 
-    def error(self, problem: str, row: int | None = None) -> InputError:
+    def error(self, problem: str, row: int | None = None, kind: type[InputError] = InputError) -> InputError:
         place = self.origin if row is None else f"{self.origin}, row {row}"
         if not self.has_settings:
             problem = re.sub(r", or set .*", "", re.sub(r"; (set|choose) .*", PLAIN_FORM, problem))
-        return InputError(f"{place}: {problem}")
+        return kind(f"{place}: {problem}")
 
 
 def shown(cell: str) -> str:

@@ -107,7 +107,7 @@ def _selected(names: list[str], job: Job) -> Flags:
         return np.ones(len(names), bool)
     chosen = np.isin(names, wanted)
     if not chosen.any():
-        raise NothingWantedError(str(job.error(f"assets: {unknown('asset', wanted[0], names)}")))
+        raise job.error(f"assets: {unknown('asset', wanted[0], names)}", kind=NothingWantedError)
     return chosen
 
 

@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from tailwatch.prices.files.encoding import to_utf8
 from tailwatch.prices.files.grid import HEAD_ROWS, MAX_CELLS, MAX_COLUMNS, Body, filled, joined
-from tailwatch.prices.files.reading import FROM_SETTINGS, Job
+from tailwatch.prices.files.reading import FROM_SETTINGS, Job, NoTableError
 from tailwatch.prices.files.stamps import looks_like_date
 
 # In order of preference: a comma or a space can also stand inside a number or a date.
@@ -130,11 +130,14 @@ class TextGrid:
 def _refuse_other_text(data: bytes, job: Job) -> None:
     top = data[:SAMPLE_BYTES].lstrip()
     if not top:
-        raise job.error("it is empty")
+        raise job.error("it is empty", kind=NoTableError)
     if re.match(rb"<(!doctype|!--|\?xml|html|head|body|table|div|script|meta|title|h1|p>)", top, re.I):
-        raise job.error("this is an HTML or XML page, not a table of prices; export CSV or Excel instead")
+        raise job.error(
+            "this is an HTML or XML page, not a table of prices; export CSV or Excel instead",
+            kind=NoTableError,
+        )
     if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', top):
-        raise job.error("this is JSON, not a table of prices; export CSV or Excel instead")
+        raise job.error("this is JSON, not a table of prices; export CSV or Excel instead", kind=NoTableError)
     for offset in range(0, len(data) - MAX_LINE_BYTES, MAX_LINE_BYTES):
         if data.find(b"\n", offset, offset + MAX_LINE_BYTES) < 0:
             raise job.error(f"a line is over {MAX_LINE_BYTES // 10**6} MB long; that is not a table")

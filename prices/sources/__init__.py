@@ -1,18 +1,20 @@
 """Where prices come from. A kind of source is one file and one line in `KINDS`."""
 
-from collections.abc import Callable
 from datetime import date, datetime, timedelta
+from importlib import import_module
 
 from tailwatch.config.errors import InputError, unknown
 from tailwatch.config.sources import Source
 from tailwatch.prices.sources.delivery import Delivery
-from tailwatch.prices.sources.path import fetch_path
 
 __all__ = ["Delivery", "fetch"]
 
-# By the key of the settings that selects each. It is given the first date wanted, or None for all.
-KINDS: dict[str, Callable[[Source, date | None, datetime], list[Delivery]]] = {
-    "path": fetch_path,
+# The key that selects each kind in the settings, and its module, which is imported only when needed.
+# A module has `fetch(source, start, now)`, where `start` is the first date wanted, or None for all.
+KINDS = {
+    "path": "tailwatch.prices.sources.path",
+    "url": "tailwatch.prices.sources.url",
+    "yahoo": "tailwatch.prices.sources.yahoo",
 }
 
 
@@ -23,7 +25,7 @@ def fetch(source: Source, since: date | None, now: datetime) -> list[Delivery]:
     """
     kind = next(kind for kind in KINDS if getattr(source, kind))
     start = None if since is None else since - timedelta(days=source.overlap_days)
-    deliveries = KINDS[kind](source, start, now)
+    deliveries: list[Delivery] = import_module(KINDS[kind]).fetch(source, start, now)
     _check_together(source, deliveries)
     return deliveries
 

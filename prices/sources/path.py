@@ -13,7 +13,7 @@ from tailwatch.prices.files.reading import NothingWantedError
 from tailwatch.prices.sources.delivery import Delivery
 
 
-def fetch_path(source: Source, start: date | None, now: datetime) -> list[Delivery]:
+def fetch(source: Source, start: date | None, now: datetime) -> list[Delivery]:
     """Read every file whole, since any row of it may have been corrected."""
     assert source.path is not None
     files = find_files(source.path)

@@ -1,0 +1,58 @@
+"""Try a live source again after a fault that may pass."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from time import sleep
+from typing import TypeVar
+
+from tailwatch.config.errors import SourceError
+
+Result = TypeVar("Result")
+
+FIRST_WAIT_SECONDS = 1.0
+MAX_BACKOFF_SECONDS = 30.0
+# A server that asks for more is better left to the next run.
+MAX_WAIT_SECONDS = 300.0
+
+
+class FetchError(Exception):
+    """One attempt failed. `wait` is what the server asked for, in seconds."""
+
+    def __init__(self, problem: str, passing: bool = True, wait: float = 0.0) -> None:
+        super().__init__(problem)
+        self.passing, self.wait = passing, wait
+
+
+def refusal(status: int, retry_after: str | None) -> FetchError:
+    """The fault that an HTTP status stands for."""
+    passing = status in (408, 425, 429) or status >= 500
+    advice = "" if passing else "; check the key" if status in (401, 403) else "; check the address"
+    return FetchError(f"the server answered HTTP {status}{advice}", passing, _seconds(retry_after))
+
+
+def with_retries(attempt: Callable[[], Result], origin: str, retries: int) -> Result:
+    """Call `attempt` up to `retries` + 1 times, doubling the wait. The `SourceError` has no chained cause."""
+    for number in range(retries + 1):
+        try:
+            return attempt()
+        except FetchError as error:
+            problem, passing, wait = str(error), error.passing, error.wait
+        if wait > MAX_WAIT_SECONDS:
+            raise SourceError(f"{origin}: {problem} and asked for a wait of {wait:,.0f} s; try again later")
+        if not passing or number == retries:
+            break
+        sleep(max(wait, min(FIRST_WAIT_SECONDS * 2**number, MAX_BACKOFF_SECONDS)))
+    raise SourceError(f"{origin}: {problem}" + (f" (tried {number + 1} times)" if number else ""))
+
+
+def _seconds(retry_after: str | None) -> float:
+    """Retry-After is a number of seconds or a date."""
+    text = (retry_after or "").strip()
+    if text.replace(".", "", 1).isdecimal():
+        return float(text)
+    try:
+        moment = parsedate_to_datetime(text)
+    except ValueError:
+        return 0.0
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds()

@@ -1,0 +1,110 @@
+"""Daily closes from Yahoo Finance, through yfinance."""
+
+import hashlib
+from collections.abc import Mapping
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+import yfinance
+from yfinance.data import YfData, new_session
+from yfinance.exceptions import YFTickerMissingError
+
+from tailwatch.config.errors import InputError
+from tailwatch.config.sources import ReadOptions, Source
+from tailwatch.prices.files import read_bytes
+from tailwatch.prices.sources.delivery import Delivery
+from tailwatch.prices.sources.retry import FetchError, refusal, with_retries
+
+# Yahoo delays many exchanges' quotes, so a bar goes on changing for a while after the bell.
+QUOTE_DELAY = timedelta(minutes=20)
+
+
+class _Watched:
+    """A session for yfinance that remembers the last chart reply, whose status yfinance does not pass on."""
+
+    def __init__(self) -> None:
+        self.session = new_session()
+        self.reply: Any = None
+        self._get, self.session.get = self.session.get, self.get
+
+    def get(self, url: str, **options: Any) -> Any:
+        reply = self._get(url, **options)
+        if "/finance/chart/" in url:
+            self.reply = reply
+        return reply
+
+
+def fetch(source: Source, start: date | None, now: datetime) -> list[Delivery]:
+    """One reply for each ticker: its adjusted closes, without the bar of a market that is still open."""
+    tickers = list(dict.fromkeys(source.yahoo or ()))
+    if source.asset and len(tickers) > 1:
+        raise InputError(
+            "asset names a single series, but yahoo lists several; give each a source of its own"
+        )
+    if source.price_column not in (None, "Close", "Adj Close"):
+        raise InputError(f'price_column for yahoo is "Close" or "Adj Close", found {source.price_column!r}')
+    watched, deliveries = _Watched(), []
+    now = now if now.tzinfo else now.replace(tzinfo=UTC)
+    for ticker in tickers:
+        origin = f"yahoo:{ticker}"
+        attempt = partial(_closed_bars, ticker, start, now, source.timeout, watched)
+        bars = with_retries(attempt, origin, source.retries)
+        # By way of the file reader, so that these prices meet the same checks as any others.
+        table = bars[[source.price_column or "Adj Close"]].to_csv(index_label="Date").encode()
+        options = ReadOptions(decimal=".", missing=source.missing, asset=source.asset or ticker)
+        reading = read_bytes(table, origin, ticker, options)
+        deliveries.append(Delivery(origin, hashlib.sha256(watched.reply.content).hexdigest(), reading))
+    return deliveries
+
+
+def _closed_bars(
+    ticker: str, start: date | None, now: datetime, timeout: float, watched: _Watched
+) -> pd.DataFrame:
+    watched.reply = None
+    YfData.cache_get.cache_clear()  # it would answer a retry with the reply that failed
+    hidden, yfinance.config.debug.hide_exceptions = yfinance.config.debug.hide_exceptions, False
+    try:
+        span = {"start": start.isoformat()} if start else {"period": "max"}
+        bars = yfinance.Ticker(ticker, session=watched.session).history(
+            interval="1d", auto_adjust=False, actions=False, timeout=timeout, **span
+        )
+        meta = watched.reply.json()["chart"]["result"][0]["meta"]
+        first_open = _first_open_day(meta, now)
+    except Exception as error:  # yfinance lets through whatever its parsing of a bad reply raises
+        raise _fault(error, watched.reply) from None
+    finally:
+        yfinance.config.debug.hide_exceptions = hidden
+    if meta.get("dataGranularity", "1d") != "1d":
+        raise FetchError(f"Yahoo sent bars of {meta['dataGranularity']}, not daily ones", passing=False)
+    bars = bars.set_axis(pd.DatetimeIndex(bars.index).tz_localize(None).normalize())
+    bars = bars[(bars.index < pd.Timestamp(first_open)) & bars["Close"].notna()]
+    if bars.empty:
+        raise FetchError("the reply holds no closed bar")
+    return bars
+
+
+def _first_open_day(meta: Mapping[str, Any], now: datetime) -> date:
+    """The first local date whose bar may still change, by the current session that the reply gives."""
+    zone = ZoneInfo(meta["exchangeTimezoneName"])
+    today, session = now.astimezone(zone).date(), meta.get("currentTradingPeriod", {}).get("regular")
+    if not session:
+        return today
+    day = datetime.fromtimestamp(session["start"], zone).date()
+    if now < datetime.fromtimestamp(session["end"], zone) + QUOTE_DELAY:
+        return min(day, today + timedelta(days=1))
+    return max(day + timedelta(days=1), today)
+
+
+def _fault(error: Exception, reply: Any) -> FetchError:
+    if reply is None:
+        return FetchError(f"the connection failed ({type(error).__name__})")
+    if reply.status_code == 404:
+        return FetchError("Yahoo does not know this ticker; check its spelling and suffix", passing=False)
+    if reply.status_code >= 400:
+        return refusal(reply.status_code, reply.headers.get("Retry-After"))
+    if isinstance(error, YFTickerMissingError):
+        return FetchError(f"Yahoo sent no prices ({error})")
+    return FetchError(f"no chart of prices came back ({type(error).__name__})")
