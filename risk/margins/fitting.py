@@ -16,7 +16,7 @@ from tailwatch.risk.margins.base import ParametricMargin
 from tailwatch.risk.margins.fitted import ConstantMargin, FittedMargin
 from tailwatch.risk.margins.garch import Garch
 from tailwatch.risk.margins.innovations import INNOVATIONS
-from tailwatch.risk.margins.soundness import is_sound, is_stale
+from tailwatch.risk.margins.soundness import flagged, is_sound, is_stale
 from tailwatch.risk.margins.volatility import Volatility
 from tailwatch.risk.margins.window import Window, standardised
 from tailwatch.risk.record import OK, Record
@@ -51,11 +51,11 @@ def fit_margin(returns: Floats, spec: MarginSpec, previous: Record | None = None
     structure = previous.structure if previous else _select(returns, spec)
     stale = is_stale(returns)
     for status, model, estimator, params in _ladder(choices[structure], previous):
-        margin = _attempt(returns, model, estimator, params, _flagged(status, stale), structure)
+        margin = _attempt(returns, model, estimator, params, status, structure)
         if margin and is_sound(margin, stale):
-            return margin
+            return flagged(margin, stale)
     window, model = Window.of(returns, 0), _model(0, "garch", "t")
-    return FittedMargin(model, window, np.array(FIXED_VECTOR), None, _flagged(FIXED, stale), structure)
+    return flagged(FittedMargin(model, window, np.array(FIXED_VECTOR), None, FIXED, structure), stale)
 
 
 def candidates(returns: Floats, spec: MarginSpec) -> list[ParametricMargin]:
@@ -68,10 +68,10 @@ def candidates(returns: Floats, spec: MarginSpec) -> list[ParametricMargin]:
         return []
     longest, stale = max(model.ar for model in choices.values()), is_stale(returns)
     fits = (
-        _attempt(returns[longest - model.ar :], model, model.estimate, None, _flagged(OK, stale), structure)
+        _attempt(returns[longest - model.ar :], model, model.estimate, None, OK, structure)
         for structure, model in choices.items()
     )
-    return [margin for margin in fits if margin and is_sound(margin, stale)]
+    return [flagged(margin, stale) for margin in fits if margin and is_sound(margin, stale)]
 
 
 def information(margin: ParametricMargin, criterion: Literal["aic", "bic"]) -> float:
@@ -130,12 +130,6 @@ def _attempt(
     except FitError:
         return None
     return FittedMargin(model, window, vector, height, status, structure)
-
-
-def _flagged(status: str, stale: bool) -> str:
-    if not stale:
-        return status
-    return "stale" if status == OK else f"{status},stale"
 
 
 def _checked(returns: Floats) -> Floats:

@@ -41,7 +41,7 @@ def _accumulate(rows: Floats, beta: Floats) -> None:
 def _add_lagged(
     row: Floats, lag: int, values: Floats, e: Floats, rise: float, fall: float, before: float
 ) -> None:
-    """row[t] += values[t - lag] times `fall` where e[t - lag] < 0, else `rise`; `before` the window starts."""
+    """row[t] += values[t - lag] * (fall if e[t - lag] < 0 else rise). Earlier values equal `before`."""
     for t in range(min(lag, len(row))):
         row[t] += before * (rise + fall) / 2
     later = row[lag:]

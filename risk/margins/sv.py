@@ -12,6 +12,7 @@ from tailwatch.risk.elementary import dot, exp, log, total
 from tailwatch.risk.margins.density import hansen
 from tailwatch.risk.margins.innovations import MAX_SHOCK, Law, SkewT
 from tailwatch.risk.margins.newton import Region, maximise
+from tailwatch.risk.margins.quasi_newton import QuasiNewton
 from tailwatch.risk.margins.volatility import Filtered, Volatility
 from tailwatch.risk.margins.window import Window
 
@@ -23,8 +24,6 @@ BOUNDS = [(-10.0, 5.0), (0.0, MAX_PHI), (0.01, 3.0)]
 START = (-0.3, 0.97, 0.7)
 # Keeps every state reachable, and arithmetic clear of slow subnormal numbers.
 NEGLIGIBLE = 1e-100
-# The step of the forward differences that give each day's score.
-STEP = 1e-7
 # Where tomorrow's distribution is tabulated, as asinh of the shock's size.
 SIZES = np.linspace(0, math.asinh(MAX_SHOCK), 512)
 
@@ -51,21 +50,10 @@ class StochasticVolatility(Volatility):
         )
 
     def estimate(self, window: Window, start: Floats | None) -> tuple[Floats, float]:
-        """Newton steps, with the outer product of the daily scores for the Hessian (BHHH)."""
-        daily = np.empty(window.days)
-
-        def value(x: Floats) -> float:
-            daily[:] = self.filter(window, x).log_densities()
-            return float(daily.sum())
-
-        def derivatives(x: Floats) -> tuple[Floats, Floats]:
-            moved = [self.filter(window, near).log_densities() for near in x + STEP * np.eye(len(x))]
-            scores = (np.array(moved) - daily) / STEP
-            return scores.sum(axis=1), -scores @ scores.T
-
         if start is None:
             start = np.array([*window.least_squares, *START, *self.innovations.start])
-        return maximise(value, derivatives, start, self.region)
+        surface = QuasiNewton(lambda x: self.filter(window, x).log_densities())
+        return maximise(surface.value, surface.derivatives, start, self.region)
 
 
 class _GridFilter(Filtered):

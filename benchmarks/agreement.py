@@ -1,0 +1,95 @@
+"""How often the compiled AR(1)-GJR-skew-t fit is as likely as arch's own, as arch evaluates both.
+
+Both fit from scratch on a month's first date and from the day before on its other dates.
+
+    python -m benchmarks.agreement --data DIR [--sample MONTHS]
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from arch import arch_model
+
+from tailwatch.config.margins import MarginSpec
+from tailwatch.risk.arrays import Floats
+from tailwatch.risk.margins import fit_margin
+
+WINDOW = 870
+TOLERANCE = 0.01
+TARGET = 0.995
+WORLD_MONTHS = 200
+# arch needs returns in percent.
+TO_PERCENT = {"mu": 1e2, "omega": 1e4}
+
+
+class Comparison(NamedTuple):
+    """`gap` is our log-likelihood less arch's, and -inf where a simpler model stood in for ours."""
+
+    asset: str
+    as_of: str
+    status: str
+    gap: float
+
+
+def compare(path: Path, months: int | None) -> list[Comparison]:
+    """Every date of so many months, drawn at random from all assets' months, or of all of them."""
+    returns = np.log(pd.read_csv(path, index_col=0)).diff().iloc[1:]
+    ends = pd.Series(np.arange(WINDOW, len(returns) + 1), index=returns.index[WINDOW - 1 :])
+    chains = [(asset, month) for asset in returns for _, month in ends.groupby(ends.index.str[:7])]
+    chosen = sorted(np.random.default_rng(0).permutation(len(chains))[:months])
+    return [row for i in chosen for row in _chain(returns[chains[i][0]], chains[i][1])]
+
+
+def _chain(returns: pd.Series, ends: pd.Series) -> Iterator[Comparison]:
+    record = start = None
+    for as_of, end in ends.items():
+        window = returns.to_numpy()[end - WINDOW : end]
+        record = fit_margin(window, MarginSpec(), record).record
+        ours, theirs, start = _judge(window, record.params, start)
+        yield Comparison(str(returns.name), str(as_of), record.status, ours - theirs)
+
+
+def _judge(window: Floats, params: dict[str, float], start: Floats | None) -> tuple[float, float, Floats]:
+    """arch's log-likelihood at our parameters, at its own, and its own parameters."""
+    model = arch_model(100 * window, mean="AR", lags=1, o=1, dist="skewt", rescale=False)
+    with warnings.catch_warnings(record=True):
+        theirs = model.fit(disp="off", starting_values=start, show_warning=False)
+    vector = [value * TO_PERCENT.get(name, 1) for name, value in params.items()]
+    ours = model.fix(vector).loglikelihood if len(vector) == len(theirs.params) else -np.inf
+    return ours, theirs.loglikelihood, theirs.params.to_numpy()
+
+
+def misses(rows: list[Comparison]) -> list[Comparison]:
+    return [row for row in rows if not row.gap >= -TOLERANCE]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True, help="the folder of asia5.csv and world99.csv")
+    parser.add_argument("--sample", type=int, metavar="MONTHS", help="asset-months to draw from each file")
+    given = parser.parse_args()
+    files = {"asia5.csv": given.sample, "world99.csv": given.sample or WORLD_MONTHS}
+    if absent := [name for name in files if not (given.data / name).is_file()]:
+        parser.error(f"{given.data} has no {absent[0]}")
+    if given.sample is not None and given.sample < 1:
+        parser.error("--sample must be 1 or more")
+    fits = missed = 0
+    for name, months in files.items():
+        rows = compare(given.data / name, months)
+        short, better = misses(rows), sum(row.gap > TOLERANCE for row in rows)
+        print(f"{name}: {len(rows)} fits, {1 - len(short) / len(rows):.2%} agree, {better} above arch's")
+        for row in short:
+            print(f"  {row.asset} {row.as_of} {row.gap:+.3f} {row.status}", flush=True)
+        fits, missed = fits + len(rows), missed + len(short)
+    print(f"in all: {1 - missed / fits:.2%} agree; the target is {TARGET:.1%}")
+    return int(1 - missed / fits < TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
