@@ -11,6 +11,8 @@ from tailwatch.config.margins import MarginSpec
 from tailwatch.config.section import Section
 
 PairFamily = Literal["indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1", "bb7"]
+# Two parameters cannot both be read from Kendall's tau.
+WITHOUT_TAU = ("bb1", "bb7")
 Method = Literal["copula", "historical", "variance-covariance", "filtered-historical", "calibrated"]
 
 _METHOD_OPTIONS = {
@@ -83,6 +85,12 @@ class ModelSpec(Section):
             raise ValueError(f"estimator {self.estimator!r} finds the correlation itself; remove correlation")
         if "skew" in family.options and self.df is not None and self.df <= 4:
             raise ValueError(f"the asymmetric t has no variance at df = {self.df:g}; give more than 4")
+        if self.estimator == "tau" and (
+            lacking := [name for name in self.families or () if name in WITHOUT_TAU]
+        ):
+            raise ValueError(f"{listed(lacking)} cannot be estimated by 'tau'; use 'ifm' or other families")
+        if self.order and (repeated := sorted({name for name in self.order if self.order.count(name) > 1})):
+            raise ValueError(f"order names {listed(repeated)} more than once; give each asset one place")
         return family.options
 
     @property

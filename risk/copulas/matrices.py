@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from tailwatch.risk.arrays import Floats
-from tailwatch.risk.compiled import kernel, reduction
+from tailwatch.risk.compiled import inlined, kernel, reduction
 
 
-@kernel
+@inlined
 def cholesky(matrix: Floats, lower: Floats) -> None:
     """Write the Cholesky factor into the lower triangle of `lower`: NaN unless positive definite."""
     for i in range(len(matrix)):
@@ -17,6 +17,16 @@ def cholesky(matrix: Floats, lower: Floats) -> None:
             for k in range(j):
                 rest -= lower[i, k] * lower[j, k]
             lower[i, j] = math.sqrt(rest) if i == j else rest / lower[j, j]
+
+
+@inlined
+def solve_lower(lower: Floats, vector: Floats) -> None:
+    """Replace the vector by the solution of a lower triangular system."""
+    for i in range(len(vector)):
+        rest = vector[i]
+        for j in range(i):
+            rest -= lower[i, j] * vector[j]
+        vector[i] = rest / lower[i, i]
 
 
 @kernel

@@ -67,8 +67,8 @@ def derivatives(
     return (up - down) / 2, bend
 
 
-def maximise(function: Callable[[Floats], float], start: Floats, box: Floats) -> Floats:
-    """The best point in a box, each of whose rows gives a parameter's low, high and step.
+def maximise(function: Callable[[Floats], float], start: Floats, box: Floats) -> tuple[Floats, float]:
+    """The best point and the value there. Each row of `box` gives a parameter's low, high and step.
 
     The function must be defined one step beyond the box.
     """
@@ -88,12 +88,12 @@ def maximise(function: Callable[[Floats], float], start: Floats, box: Floats) ->
             if gain > 0:
                 break
             if length <= 1 / NEAR:
-                return best
+                return best, height
             reach = float(length) / 4
         best, height = trial, height + gain
         as_foreseen = abs(gain - slope @ move / 2) < 10 * NEGLIGIBLE
         if gain < NEGLIGIBLE or (as_foreseen and length <= min(NEAR, reach / 2)):
-            return best
+            return best, height
         reach = max(reach, 2 * float(length))
     raise FitError("the search did not settle")
 
