@@ -1,7 +1,8 @@
-"""Errors that reach the user as one message, without a traceback."""
+"""Errors that reach the user as one message, without a traceback, and the wording that messages share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 MAX_LISTED = 20
 
@@ -45,3 +46,8 @@ def listed(names: Iterable[object], most: int = MAX_LISTED) -> str:
     items = [str(name) for name in names]
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
+
+
+def span(dates: Any) -> str:
+    """Name some dates briefly: `2008-10-06`, or `3 dates from 2008-10-06 to 2008-10-09`."""
+    return str(dates[0]) if len(dates) == 1 else f"{len(dates):,} dates from {dates[0]} to {dates[-1]}"

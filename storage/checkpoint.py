@@ -1,0 +1,68 @@
+"""Checkpoints, which keep reading fast as commits pile up.
+
+A checkpoint copies small files into packs and lists the files from which to read. It deletes
+nothing, so every earlier state stays readable and verifiable.
+"""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tailwatch.config.errors import StoreError
+from tailwatch.storage.manifest import DataFile
+from tailwatch.storage.store import Store
+from tailwatch.storage.tables import TABLES
+from tailwatch.storage.transaction import Transaction, transaction
+
+INTERVAL = 32  # Commits between checkpoints: the most manifests that opening the store usually reads.
+FAN_OUT = 8  # Files of one tier that earn a pack, so a row is copied about once per eightfold growth.
+SMALL = 2**19  # Opening a larger file costs little beside reading it.
+PACK_SIZE = 2**23
+BUDGET = 2**25  # Bytes packed by one checkpoint, which bounds its memory. The next one goes on.
+
+
+def checkpoint(store: Store, run_id: str) -> None:
+    """Write a checkpoint, if one is due."""
+    with transaction(store, run_id, "checkpoint") as commit:
+        if commit.snapshot.commit - commit.snapshot.checkpoint < INTERVAL:
+            return
+        live, spent = dict.fromkeys(commit.snapshot.files), 0
+        for parts in _packable(commit.snapshot.files):
+            if spent > BUDGET:
+                break
+            spent += sum(part.size for part in parts)
+            for part in parts:
+                del live[part]
+            live[_pack(commit, parts)] = None
+        commit.live = list(live)
+
+
+def _packable(files: tuple[DataFile, ...]) -> Iterator[list[DataFile]]:
+    tiers = defaultdict(list)
+    for file in files:
+        if file.size < SMALL:
+            tiers[file.table, file.tier].append(file)
+    for tier in tiers.values():
+        parts, size = [], 0
+        for file in tier:
+            parts.append(file)
+            size += file.size
+            if size > PACK_SIZE:
+                yield parts
+                parts, size = [], 0
+        if len(parts) >= FAN_OUT:
+            yield parts
+
+
+def _pack(commit: Transaction, parts: list[DataFile]) -> DataFile:
+    table, tables = TABLES[parts[0].table], []
+    for part in parts:
+        content = (commit.snapshot.root / part.path).read_bytes()
+        # A pack gets a hash of its own, which must not come to vouch for altered rows.
+        if hashlib.sha256(content).hexdigest() != part.sha256:
+            raise StoreError(f"{part.path} was altered; 'tailwatch verify' checks the whole store")
+        tables.append(pq.ParquetFile(pa.BufferReader(content)).read().cast(table.stored_schema))
+    return commit.add_file(table.name, pa.concat_tables(tables), parts[0].tier + 1)

@@ -1,0 +1,149 @@
+"""Read-only SQL over a snapshot of the store."""
+
+import re
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+import pyarrow as pa
+import pyarrow.dataset as ds
+from pyarrow.fs import LocalFileSystem
+
+from tailwatch.config.errors import InputError, StoreError, unknown
+from tailwatch.storage.store import KnownAt, Snapshot, Store
+from tailwatch.storage.tables import PROVENANCE, TABLES, Table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# DuckDB itself may touch no file at all: the store reaches it only as Arrow datasets.
+_SEALED = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "allow_community_extensions": False,
+    "python_enable_replacements": False,
+    "temp_directory": "",
+}
+_READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+_INTERNAL = ("inputs", "assessments")
+_NAME = re.compile(r"(?:\w+\.)?\w+")
+
+
+class Views(Mapping[str, "DataFrame"]):
+    """The store's views at one commit. `views["ledger"]` is a DataFrame; `views.query(sql)` is another."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self._defined: set[str] = set()
+        self._database = duckdb.connect(config=dict[str, Any](_SEALED))
+        self._database.execute(
+            "CREATE SCHEMA stored; CREATE SCHEMA latest; SET TimeZone = 'UTC'; SET enable_progress_bar = false;"
+            "SET enable_external_access = false; SET lock_configuration = true"
+        )
+
+    def __getitem__(self, view: str) -> "DataFrame":
+        if view not in public_views():
+            raise KeyError(unknown("view", view, public_views()))
+        return self.query(f"SELECT * FROM {view}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(public_views())
+
+    def __len__(self) -> int:
+        return len(public_views())
+
+    def query(self, sql: str, **parameters: Any) -> "DataFrame":
+        """Run one SELECT, in which `$name` stands for a keyword argument."""
+        return self.arrow(sql, **parameters).to_pandas(date_as_object=False, maps_as_pydicts="strict")
+
+    def rows(self, sql: str, **parameters: Any) -> list[dict[str, Any]]:
+        """As `query`, giving a dictionary for each row."""
+        return self.arrow(sql, **parameters).to_pylist(maps_as_pydicts="strict")
+
+    def arrow(self, sql: str, **parameters: Any) -> pa.Table:
+        """As `query`, giving an Arrow table. A parameter that is itself an Arrow table is read by its name."""
+        tables = {
+            name: parameters.pop(name) for name in list(parameters) if isinstance(parameters[name], pa.Table)
+        }
+        try:
+            statements = self._database.extract_statements(sql)
+            if len(statements) != 1 or statements[0].type not in _READING:
+                raise InputError("the store is read-only: give exactly one SELECT statement")
+            # Asking what there is to query needs every view; otherwise only those named are defined.
+            catalogue = re.search(r"(?i)\bshow\b|information_schema|duckdb_|pragma|query_table", sql)
+            self._define(" ".join(public_views()) if catalogue else sql)
+            for name, table in tables.items():
+                self._database.register(name, table)
+            return self._database.sql(sql, params=parameters or None).to_arrow_table()
+        except (duckdb.Error, OSError, pa.ArrowException) as error:
+            raise self._explained(error) from None
+        finally:
+            for name in tables:
+                self._database.unregister(name)
+
+    def unwritten(self, table: Table, rows: pa.Table, since: int, run_id: str) -> pa.Table:
+        """The rows whose keys no other run has written after commit `since`."""
+        key = ", ".join(table.key)
+        theirs = f'SELECT {key} FROM stored.{table.name} WHERE "commit" > $since AND run_id <> $run_id'
+        sql = f"SELECT * FROM mine ANTI JOIN ({theirs}) USING ({key})"
+        return table.columns(self.arrow(sql, mine=rows, since=since, run_id=run_id))
+
+    def _define(self, sql: str) -> None:
+        """Create the views that `sql` may name. Creating them all would double the cost of a query."""
+        words = {word.removeprefix("main.") for word in _NAME.findall(sql.lower().replace('"', ""))}
+        for name in sorted((words & _definitions().keys()) - self._defined):
+            if name in self._defined:
+                continue
+            self._defined.add(name)
+            if name.startswith("stored."):
+                table = TABLES[name.removeprefix("stored.")]
+                self._database.register(f"_{table.name}", self._dataset(table))
+            self._define(_definitions()[name])
+            self._database.execute(f"CREATE VIEW {name} AS {_definitions()[name]}")
+
+    def _dataset(self, table: Table) -> ds.Dataset:
+        paths = [
+            str(self.snapshot.root / file.path) for file in self.snapshot.files if file.table == table.name
+        ]
+        return ds.FileSystemDataset.from_paths(
+            paths, table.stored_schema, ds.ParquetFileFormat(), LocalFileSystem()
+        )
+
+    def _explained(self, error: Exception) -> Exception:
+        message = str(error)
+        if isinstance(error, duckdb.PermissionException):
+            return InputError("a query can neither write nor read outside the store")
+        if absent := re.search(r'Table with name "?([^"\s]+)"? does not exist', message):
+            return InputError(unknown("view", absent[1], public_views()))
+        if not isinstance(error, duckdb.Error) or re.search(r"arrow_scan|get_next failed", message):
+            return StoreError(f"cannot read the store: {message}\n'tailwatch verify' names what is damaged")
+        return InputError(f"the query failed: {message}")
+
+
+def open_views(store: str | Path = "store", known_at: KnownAt = None) -> Views:
+    """Open a store's folder for reading, as it stands or as it stood at a commit number or time."""
+    return Views(Store(store).snapshot(known_at))
+
+
+@cache
+def public_views() -> list[str]:
+    return sorted(name for name in _definitions() if "." not in name)
+
+
+@cache
+def _definitions() -> dict[str, str]:
+    provenance = ", ".join(f'"{column}"' for column in PROVENANCE)
+    views = {}
+    for name, table in TABLES.items():
+        views[f"stored.{name}"] = f"SELECT * FROM _{name}"
+        if not table.key:
+            continue
+        last = f'max("commit") OVER (PARTITION BY {", ".join(table.key)})'
+        views[f"latest.{name}"] = f'SELECT * FROM stored.{name} QUALIFY "commit" = {last}'
+        if name not in _INTERNAL:
+            views[name] = f"SELECT * EXCLUDE ({provenance}) FROM latest.{name}"
+            views[f"{name}_history"] = f"SELECT * FROM stored.{name}"
+    written = Path(__file__).with_suffix(".sql").read_text(encoding="utf-8")
+    return views | dict(re.findall(r"(?s)CREATE VIEW (\S+) AS\n(.*?);", written))

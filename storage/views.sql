@@ -1,0 +1,103 @@
+-- The public views. For each table, stored.X holds every row and latest.X the last row for each key.
+-- Current views leave out commits and run ids, so that two stores with the same results compare equal.
+-- Unless it is defined here, X_history is stored.X and X is latest.X, without its provenance.
+
+CREATE VIEW runs AS
+SELECT id AS run_id, * EXCLUDE (id, "commit", run_id, written_at) FROM latest.runs;
+
+CREATE VIEW runs_history AS
+SELECT * EXCLUDE (id) FROM stored.runs;
+
+-- scale is the product of the rescalings recorded since the row was written.
+CREATE VIEW latest.scaled_prices AS
+WITH steps AS (
+    SELECT asset, "commit", product(factor) OVER (PARTITION BY asset ORDER BY "commit" DESC) AS scale
+    FROM stored.rescalings
+)
+SELECT p.*, coalesce(s.scale, 1) AS scale
+FROM latest.prices p ASOF LEFT JOIN steps s ON p.asset = s.asset AND p."commit" < s."commit";
+
+CREATE VIEW prices AS
+SELECT asset, date, close * scale AS close FROM latest.scaled_prices;
+
+CREATE VIEW rescalings AS
+SELECT * FROM stored.rescalings;
+
+CREATE VIEW notes AS
+SELECT * FROM stored.notes;
+
+CREATE VIEW findings AS
+SELECT asset, date, kind, grave, detail, a.reason IS NOT NULL AS accepted, a.reason, a.who
+FROM latest.findings f LEFT JOIN latest.acceptances a USING (asset, date, kind)
+WHERE present;
+
+CREATE VIEW margin_fits AS
+SELECT * EXCLUDE (chain, "commit", run_id, written_at) FROM latest.margin_fits;
+
+CREATE VIEW copula_fits AS
+SELECT * EXCLUDE (chain, "commit", run_id, written_at) FROM latest.copula_fits;
+
+CREATE VIEW forecasts AS
+SELECT * EXCLUDE (basis, known_commit, "commit", run_id, written_at) FROM latest.forecasts;
+
+CREATE VIEW distributions AS
+SELECT portfolio, model, as_of, horizon, quantiles
+FROM latest.distributions
+SEMI JOIN latest.forecasts USING (portfolio, model, as_of, horizon, basis, fingerprint);
+
+CREATE VIEW holdings_history AS
+SELECT
+    portfolio, as_of, unnest(assets) AS asset, held_as, unnest(amounts) AS amount,
+    unnest(closes) AS close, unnest(exposures) AS exposure,
+    unnest([list_contains(carried, name) FOR name IN assets]) AS carried,
+    "commit", run_id, written_at
+FROM stored.inputs;
+
+CREATE VIEW holdings AS
+SELECT * EXCLUDE ("commit", run_id, written_at) FROM holdings_history
+QUALIFY "commit" = max("commit") OVER (PARTITION BY portfolio, as_of);
+
+CREATE VIEW contributions_history AS
+SELECT
+    portfolio, model, as_of, horizon, level, unnest(assets) AS asset,
+    unnest(standalone_var) AS standalone_var, unnest(standalone_es) AS standalone_es,
+    unnest(var_contribution) AS var_contribution, unnest(es_contribution) AS es_contribution,
+    c."commit", c.run_id, c.written_at
+FROM stored.contributions c JOIN latest.inputs USING (portfolio, as_of, basis);
+
+CREATE VIEW contributions AS
+SELECT * EXCLUDE ("commit", run_id, written_at) FROM contributions_history
+QUALIFY "commit" = max("commit") OVER (PARTITION BY portfolio, model, as_of, horizon, level);
+
+CREATE VIEW ledger AS
+SELECT * EXCLUDE (forecast_commit, "commit", run_id, written_at) FROM latest.ledger;
+
+CREATE VIEW exceptions AS
+SELECT * FROM ledger WHERE exception;
+
+CREATE VIEW exceptions_history AS
+SELECT * FROM stored.ledger WHERE exception;
+
+-- Each assessment of a portfolio replaces all of its coverage rows.
+CREATE VIEW coverage AS
+SELECT c.* EXCLUDE ("commit", run_id, written_at)
+FROM stored.coverage c SEMI JOIN latest.assessments a ON c."commit" = a."commit" AND c.portfolio = a.portfolio;
+
+CREATE VIEW gaps AS
+SELECT portfolio, unnest(gaps) AS as_of FROM latest.assessments;
+
+-- Forecasts that rest on a close that has since been corrected, or on a carried one that has since arrived.
+CREATE VIEW outdated_forecasts AS
+WITH changes AS (
+    SELECT asset, "commit", list(date) AS dates, min(date) AS first, max(date) AS last
+    FROM stored.prices WHERE change <> 'new' GROUP BY ALL
+), days AS (
+    SELECT portfolio, as_of, basis, known_commit, list_sort(list(DISTINCT asset)) AS changed_assets
+    FROM (SELECT DISTINCT portfolio, as_of, basis, known_commit FROM latest.forecasts) f
+    JOIN latest.inputs i USING (portfolio, as_of, basis)
+    JOIN changes c ON c."commit" > known_commit AND c.first <= as_of AND c.last >= first_date
+    WHERE list_contains(series, asset) AND len([d FOR d IN dates IF d BETWEEN first_date AND as_of]) > 0
+    GROUP BY ALL
+)
+SELECT portfolio, model, as_of, horizon, level, var, es, changed_assets
+FROM latest.forecasts JOIN days USING (portfolio, as_of, basis, known_commit);
