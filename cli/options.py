@@ -1,0 +1,41 @@
+"""The arguments that several commands share."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from tailwatch.config.errors import InputError
+from tailwatch.config.load import DEFAULT_PATH
+
+CONFIG = DEFAULT_PATH
+
+
+def _day(_type: Any, tokens: Any) -> date:
+    try:
+        return date.fromisoformat(tokens[0].value)
+    except ValueError:
+        raise InputError(f"{tokens[0].value!r} is not a date; write it as 2024-03-01") from None
+
+
+Day = Annotated[date, Parameter(converter=_day)]
+MaybeDay = Annotated[date | None, Parameter(converter=_day)]
+Config = Annotated[Path, Parameter(help="The settings file.")]
+Format = Annotated[Literal["table", "csv", "json"], Parameter(help="How to print the result.")]
+Portfolio = Annotated[str | None, Parameter(help="The portfolio; needed if there are several.")]
+Model = Annotated[str | None, Parameter(help="The model; by default the portfolio's headline.")]
+FittedModel = Annotated[
+    str | None, Parameter(help="The model; by default the portfolio's t, or else its first.")
+]
+AsOf = Annotated[MaybeDay, Parameter(help="The date of the last close to use; by default the latest.")]
+KnownAt = Annotated[
+    str | None, Parameter(help="See the store as it stood at this commit number or time (UTC).")
+]
+
+
+def check_output(path: Path, store: Path) -> None:
+    if path.resolve().is_relative_to(store.resolve()):
+        raise InputError(f"{path} is inside the store, which only runs may write to")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: name a file in a folder that exists")

@@ -1,0 +1,96 @@
+"""Judge a portfolio's record so far: the coverage tests, the gaps and the stressed risk."""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tailwatch.config import Settings
+from tailwatch.prices.panel import Dates, Universe
+from tailwatch.risk.backtest import coverage
+from tailwatch.risk.backtest.stressed import stressed_risk
+from tailwatch.storage.tables import ASSESSMENTS, COVERAGE, STRESSED_RISK, Table
+from tailwatch.storage.views import Views
+from tailwatch.tasks.market import Market
+from tailwatch.tasks.plan import lacks, stored_dates
+from tailwatch.tasks.timeline import timeline
+
+_LEDGER = """
+    SELECT l.portfolio, model, horizon, level, as_of, target_date, var, es, l.pnl, exception, probability, fingerprint,
+        CASE WHEN horizon = 1 THEN a.pnl END AS actual_pnl
+    FROM latest.ledger l LEFT JOIN actual_pnl a ON l.portfolio = a.portfolio AND target_date = a.date"""
+
+_LAST_HOLDINGS = """
+    SELECT portfolio, as_of, universe, exposures FROM stored.inputs
+    QUALIFY row_number() OVER (PARTITION BY portfolio ORDER BY as_of DESC, "commit" DESC) = 1"""
+
+
+class Assessor:
+    """Reads the ledger once, for all portfolios."""
+
+    def __init__(self, views: Views, settings: Settings, market: Market) -> None:
+        self._settings, self._market = settings, market
+        self._ledger = views.query(_LEDGER)
+        self._rows = self._ledger.groupby("portfolio").indices
+        self._stored = stored_dates(views)
+        self._last = {row["portfolio"]: row for row in views.rows(_LAST_HOLDINGS)}
+        self._digests = {row["portfolio"]: row["digest"] for row in views.rows("FROM latest.assessments")}
+
+    def assess(self, name: str) -> tuple[dict[Table, pa.Table], int]:
+        """The rows to store, if they differ from those stored, and how many ledger rows were left out
+        because they were made under other settings."""
+        if name not in self._last:
+            return {}, 0
+        portfolio, as_of = self._settings.portfolio(name), self._last[name]["as_of"]
+        due = np.concatenate([stretch.dates for stretch in timeline(self._settings, name, self._market)])
+        ledger = self._ledger.take(self._rows.get(name, []))
+        current = {model: self._settings.fingerprint(name, model) for model in portfolio.models}
+        configured = ledger["model"].isin(current) & ledger["level"].isin(portfolio.levels)
+        ledger = ledger[configured & ledger["horizon"].isin(portfolio.horizons)]
+        same_settings = (ledger["fingerprint"] == ledger["model"].map(current)).to_numpy(bool)
+
+        tests = coverage(_with_missing_days(ledger[same_settings], due, np.datetime64(as_of)))
+        rows = {
+            COVERAGE: COVERAGE.columns(tests.assign(portfolio=name, as_of=as_of)),
+            STRESSED_RISK: self._stressed(name),
+        }
+        gaps = due[
+            np.any([lacks(portfolio, self._stored[name, model], due) for model in portfolio.models], axis=0)
+        ]
+        content = [as_of, gaps.tolist(), *(table.to_pydict() for table in rows.values())]
+        digest = hashlib.sha256(repr(content).encode()).hexdigest()
+        rows[ASSESSMENTS] = ASSESSMENTS.rows(
+            [{"portfolio": name, "as_of": as_of, "gaps": gaps.tolist(), "digest": digest}]
+        )
+        return {} if digest == self._digests.get(name) else rows, int((~same_settings).sum())
+
+    def _stressed(self, name: str) -> pa.Table:
+        last, levels = self._last[name], self._settings.portfolio(name).levels
+        panel = self._market.panel(Universe.from_json(last["universe"]))
+        returns = panel.returns[: np.searchsorted(panel.dates, np.datetime64(last["as_of"]))]
+        worst = stressed_risk(returns, np.array(last["exposures"]), levels)
+        if worst is None:
+            return STRESSED_RISK.rows([])
+        period = {
+            "first_date": panel.dates[worst.first + 1].item(),
+            "last_date": panel.dates[worst.last + 1].item(),
+        }
+        figures = zip(levels, worst.var, worst.es, strict=True)
+        return STRESSED_RISK.rows(
+            [last | period | {"level": level, "var": var, "es": es} for level, var, es in figures]
+        )
+
+
+def _with_missing_days(ledger: pd.DataFrame, due: Dates, as_of: np.datetime64) -> pd.DataFrame:
+    """Number the days, and add an empty row for each due day that a backtest lacks since it began."""
+    dates = ledger["as_of"].to_numpy("datetime64[D]")
+    calendar = np.union1d(due, dates)
+    day = np.searchsorted(calendar, dates)
+    parts = [ledger.assign(day=day)]
+    for (model, horizon, level), rows in ledger.groupby(["model", "horizon", "level"]).indices.items():
+        should = np.searchsorted(calendar, due[: max(len(due) - horizon, 0)])
+        should = should[(should > day[rows].min()) & (calendar[should] <= as_of)]
+        if len(missing := np.setdiff1d(should, day[rows])):
+            parts.append(pd.DataFrame({"model": model, "horizon": horizon, "level": level, "day": missing}))
+    return pd.concat(parts, ignore_index=True)

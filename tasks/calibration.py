@@ -1,0 +1,156 @@
+"""The pass of a calibrated model over its members' stored forecasts and settled outcomes."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from tailwatch.config import Settings
+from tailwatch.prices.panel import Dates
+from tailwatch.risk.arrays import Flags, Floats
+from tailwatch.risk.calibrated import Calibrated, History, calibrate
+from tailwatch.storage.tables import (
+    CONTRIBUTIONS,
+    COPULA_FITS,
+    DISTRIBUTIONS,
+    FORECASTS,
+    list_column,
+    matrix_of,
+)
+from tailwatch.storage.views import Views
+from tailwatch.tasks.job import MEASURES, Computed, flagged
+
+# The members' current forecasts, on the days that have all of them.
+_MEMBERS = """
+    SELECT f.*, l.target_date, l.pnl
+    FROM (SELECT * FROM latest.forecasts WHERE portfolio = $portfolio AND horizon = $horizon) f
+    SEMI JOIN members USING (model, fingerprint)
+    LEFT JOIN (SELECT * FROM latest.ledger WHERE portfolio = $portfolio AND horizon = $horizon) l
+        USING (model, as_of, level)
+    WHERE list_contains($levels, level)
+    QUALIFY count(*) OVER (PARTITION BY as_of) = $count
+    ORDER BY as_of, model, level"""
+
+_QUANTILES = """
+    SELECT quantiles FROM (SELECT * FROM latest.distributions WHERE portfolio = $portfolio AND horizon = $horizon)
+    SEMI JOIN (SELECT * FROM forecasts_used WHERE level = $level) USING (model, as_of, basis, fingerprint)
+    ORDER BY as_of, model"""
+
+_CONTRIBUTIONS = """
+    SELECT * FROM (
+        SELECT * FROM latest.contributions WHERE portfolio = $portfolio AND horizon = $horizon AND as_of >= $first
+    ) SEMI JOIN forecasts_used USING (model, as_of, level)
+    ORDER BY as_of, model, level"""
+
+
+class Calibration:
+    """One calibrated model of a portfolio, at one horizon. `dates` are the days its members all cover."""
+
+    def __init__(self, views: Views, settings: Settings, portfolio: str, model: str, horizon: int) -> None:
+        self._views, self._rate = views, settings.spec(model).rate
+        self._key: dict[str, Any] = {"portfolio": portfolio, "horizon": horizon}
+        self._names = {"model": model, "fingerprint": settings.fingerprint(portfolio, model)}
+        self._members, self._levels = settings.members(portfolio, model), settings.portfolio(portfolio).levels
+        fingerprints = [settings.fingerprint(portfolio, member) for member in self._members]
+        members = pa.table({"model": self._members, "fingerprint": fingerprints})
+        self._size = len(self._members) * len(self._levels)
+        self._rows = views.arrow(
+            _MEMBERS, members=members, levels=self._levels, count=self._size, **self._key
+        )
+        self.dates: Dates = self._column("as_of")[:, 0, 0]
+
+    def outdates(self, reason: str) -> Flags:
+        """False for the days that were restated for this reason after their members last changed."""
+        sql = """SELECT as_of, min("commit") AS "commit" FROM latest.forecasts WHERE portfolio = $portfolio
+            AND horizon = $horizon AND model = $model AND fingerprint = $fingerprint AND reason = $reason GROUP BY 1"""
+        done = {
+            row["as_of"]: row["commit"]
+            for row in self._views.rows(sql, reason=reason, **self._key, **self._names)
+        }
+        changed = np.maximum.accumulate(self._column("commit").max(axis=(1, 2)))
+        return np.array([done.get(day, 0) for day in self.dates.tolist()]) < changed
+
+    def compute(self, wanted: Flags, reason: str | None) -> Computed:
+        """The rows for the wanted days."""
+        computed, days, levels = Computed(), np.flatnonzero(wanted), len(self._levels)
+        result = calibrate(self._history(), self._levels, self._rate)
+        unsettled = np.isnan(self._column("pnl")[days, 0, 0])
+        daily: dict[str, Any] = {
+            name: [value] * len(days) for name, value in (self._key | self._names).items()
+        }
+        daily |= {
+            "as_of": self.dates[days],
+            "basis": self._column("basis")[days, 0, 0].tolist(),
+            "status": [flagged(*statuses) for statuses in self._column("status")[days, :, 0]],
+            "timing": np.where(unsettled, self._column("timing")[days, 0, 0], "backfilled").tolist(),
+            "reason": pa.array([reason] * len(days), pa.string()),
+            "known_commit": self._column("known_commit")[days].min(axis=(1, 2)),
+        }
+        computed.add(DISTRIBUTIONS, daily | {"quantiles": list_column(result.quantiles[days])})
+        if self._key["horizon"] == 1:
+            computed.add(COPULA_FITS, daily | self._fits(result, days))
+        each_level = pa.table(daily).take(np.repeat(np.arange(len(days)), levels))
+        columns = {name: each_level[name] for name in daily} | {"level": np.tile(self._levels, len(days))}
+        computed.add(FORECASTS, columns | {name: getattr(result, name)[days].ravel() for name in MEASURES})
+        computed.add(CONTRIBUTIONS, columns | self._by_asset(result, wanted))
+        return computed
+
+    def _column(self, name: str) -> np.ndarray:
+        """A column of the members' forecasts, shaped (days, members, levels)."""
+        return self._rows[name].to_numpy().reshape(-1, len(self._members), len(self._levels))
+
+    def _history(self) -> History:
+        found = self._views.arrow(_QUANTILES, forecasts_used=self._rows, level=self._levels[0], **self._key)
+        quantiles = matrix_of(found["quantiles"]).reshape(len(self.dates), len(self._members), -1)
+        outcomes = {name: self._column(name)[:, 0, 0] for name in ("target_date", "pnl")}
+        measures = {name: self._column(name) for name in MEASURES}
+        return History(self.dates, **outcomes, **measures, quantiles=quantiles)
+
+    def _fits(self, result: Calibrated, days: np.ndarray) -> dict[str, Any]:
+        names = [f"weight {member}" for member in self._members] + [
+            f"scale {level:g}" for level in self._levels
+        ]
+        params = [
+            dict(zip(names, row, strict=True))
+            for row in np.hstack([result.weights, result.scale])[days].tolist()
+        ]
+        blank: dict[str, Any] = {
+            "status": "ok",
+            "loglik": None,
+            "errors": {},
+            "structure": "",
+            "arrays": {},
+            "chain": "",
+        }
+        return {name: [value] * len(days) for name, value in blank.items()} | {"params": params}
+
+    def _by_asset(self, result: Calibrated, wanted: Flags) -> dict[str, list[Floats]]:
+        """The members' figures by asset, weighted as the members are and scaled to the model's totals."""
+        used = self._rows.filter(np.repeat(wanted, self._size))
+        found = self._views.arrow(
+            _CONTRIBUTIONS, forecasts_used=used, first=self.dates[wanted][0].item(), **self._key
+        )
+        weights, columns = result.weights[wanted], {}
+        for measure in ("var", "es"):
+            shares = self._weighted(found[f"{measure}_contribution"], weights)
+            alone = self._weighted(found[f"standalone_{measure}"], weights)
+            totals = np.array([row.sum() for row in shares])
+            scales = np.divide(
+                getattr(result, measure)[wanted].ravel(), totals, np.ones_like(totals), where=totals != 0
+            )
+            columns[f"{measure}_contribution"] = [
+                row * scale for row, scale in zip(shares, scales, strict=True)
+            ]
+            columns[f"standalone_{measure}"] = [row * scale for row, scale in zip(alone, scales, strict=True)]
+        return columns
+
+    def _weighted(self, column: pa.ChunkedArray, weights: Floats) -> list[Floats]:
+        """A row for each day and level. Rows differ in length where the assets held change."""
+        lists = column.combine_chunks()
+        days = np.split(lists.flatten().to_numpy(), lists.offsets.to_numpy()[self._size : -1 : self._size])
+        shape = (len(self._members), len(self._levels), -1)
+        return [
+            row
+            for w, day in zip(weights, days, strict=True)
+            for row in (w[:, None, None] * day.reshape(shape)).sum(axis=0)
+        ]

@@ -1,0 +1,142 @@
+"""Work out the rows that deliveries add to the store. Nothing here writes."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+
+import numpy as np
+import pyarrow as pa
+
+from tailwatch.config import InputError
+from tailwatch.config.errors import listed, span
+from tailwatch.prices import calendars
+from tailwatch.prices.panel import Series
+from tailwatch.prices.quality import Finding, examine
+from tailwatch.prices.revisions import Revision, revise
+from tailwatch.prices.sources import Delivery
+from tailwatch.storage.tables import ASSETS, FILES, FINDINGS, PRICES, RESCALINGS, Table
+from tailwatch.storage.views import Views
+from tailwatch.tasks.deliveries import Delivered, merge
+from tailwatch.tasks.run import Run
+
+_NOTHING = Series(np.array([], "datetime64[D]"), np.array([]))
+
+
+class Intake:
+    """The rows to add to the store as `views` has it, the notes on them, and the market that will result."""
+
+    def __init__(self, run: Run, deliveries: Mapping[str, list[Delivery]], views: Views) -> None:
+        self.commit = views.snapshot.commit
+        self.rows: dict[Table, list[pa.Table]] = defaultdict(list)
+        self.notes: list[tuple[str, str]] = []
+        self._run, self._stored = run, run.market(views)
+        self._history = dict(self._stored.history)
+        self._latest = max((series.dates[-1] for series in self._history.values()), default=None)
+        self._assets = {row["asset"]: row for row in views.rows("SELECT * FROM assets")}
+
+        delivered = merge(deliveries, run.settings)
+        findings = [finding for asset, closes in delivered.items() for finding in self._take(asset, closes)]
+        self._add_findings(findings, list(delivered), views)
+        known = views.rows("SELECT * FROM files")
+        files = [
+            {"source": source, "origin": delivery.origin, "sha256": delivery.sha256}
+            for source, found in deliveries.items()
+            for delivery in found
+        ]
+        self.rows[FILES].append(FILES.rows([file for file in files if file not in known]))
+        self.market = replace(self._stored, history=self._history)
+
+    def _take(self, asset: str, delivered: Delivered) -> list[Finding]:
+        source, delivery = delivered.parts[delivered.part[-1]]
+        stored = self._history.get(asset, _NOTHING)
+        scales = self._stored.scales.get(asset, _NOTHING.closes)
+        revision = revise(stored, scales, delivered.series, self._run.settings.sources[source].tolerance)
+        self._describe(asset, source, delivery, revision)
+        if revision.factor != 1:
+            row = {
+                "asset": asset,
+                "factor": revision.factor,
+                "origin": delivery.origin,
+                "sha256": delivery.sha256,
+            }
+            self.rows[RESCALINGS].append(RESCALINGS.rows([row]))
+            self.notes.append(
+                (
+                    asset,
+                    f"its history was rescaled by {revision.factor:.6g}; after a split, change the units held",
+                )
+            )
+
+        dates, closes = delivered.series
+        changed = (revision.new | revision.corrected) & self._closed(asset, delivered.series)
+        # np.unique keeps the first of equal dates, which is the delivered one.
+        joined, rows = np.unique(np.concatenate([dates[changed], stored.dates]), return_index=True)
+        series = Series(joined, np.concatenate([closes[changed], stored.closes * revision.factor])[rows])
+        findings = examine(asset, *series, self._run.now.date()) if len(joined) else []
+        for future in (np.datetime64(finding.date) for finding in findings if finding.kind == "future"):
+            changed &= dates < future
+            series = Series(series.dates[series.dates < future], series.closes[series.dates < future])
+        if len(series.dates):
+            self._history[asset] = series
+        if changed.any():
+            self._add_prices(asset, delivered, revision, changed)
+        return findings
+
+    def _closed(self, asset: str, series: Series) -> np.ndarray:
+        """False for a bar of today's whose market is still open."""
+        closed, now = np.ones(len(series.dates), bool), self._run.now
+        if exchange := self._stored.exchanges.get(asset):
+            for row in np.flatnonzero(abs(series.dates - np.datetime64(now.date())) <= np.timedelta64(1)):
+                closed[row] = calendars.is_closed(exchange, series.dates[row].item(), now)
+                if not closed[row]:
+                    self.notes.append(
+                        (asset, f"{series.dates[row]} is not stored: {exchange} has not closed")
+                    )
+        return closed
+
+    def _describe(self, asset: str, source: str, delivery: Delivery, revision: Revision) -> None:
+        row = {"asset": asset, "source": source, "adjusted": delivery.reading.adjusted[asset]}
+        before = self._assets.get(asset)
+        if before and before["adjusted"] != row["adjusted"]:
+            kinds = ("plain", "adjusted")
+            switch = f"switched from {kinds[before['adjusted']]} to {kinds[not before['adjusted']]} closes"
+            agrees = not revision.new.all() and not revision.corrected.any() and revision.factor == 1
+            if not agrees and not self._run.settings.sources[source].price_column:
+                raise InputError(
+                    f"{delivery.origin}: {asset} has {switch}; deliver the same kind as before, "
+                    f"or set price_column in [sources.{source}] to say that this is meant"
+                )
+            self.notes.append((asset, f"its source has {switch}"))
+        if row != before:
+            self.rows[ASSETS].append(ASSETS.rows([row]))
+
+    def _add_prices(self, asset: str, delivered: Delivered, revision: Revision, changed: np.ndarray) -> None:
+        dates, closes = delivered.series
+        # A close for a date that the store has already reached may have been carried in a forecast.
+        late = dates <= self._latest if self._latest is not None else np.zeros(len(dates), bool)
+        change = np.where(revision.corrected, 2, late)[changed]
+        part = delivered.part[changed]
+        columns = {
+            "asset": pa.repeat(asset, len(part)),
+            "date": dates[changed],
+            "close": closes[changed],
+            "change": pa.array(["new", "late", "correction"]).take(change),
+            "origin": pa.array([delivery.origin for _, delivery in delivered.parts]).take(part),
+            "sha256": pa.array([delivery.sha256 for _, delivery in delivered.parts]).take(part),
+        }
+        self.rows[PRICES].append(PRICES.columns(columns))
+        if (corrected := revision.corrected & changed).any():
+            self.notes.append((asset, f"corrected close on {span(dates[corrected])}"))
+
+    def _add_findings(self, findings: list[Finding], examined: list[str], views: Views) -> None:
+        sql = "SELECT asset, date, kind, grave, detail FROM findings WHERE list_contains($examined, asset)"
+        before = {Finding(**row) for row in views.rows(sql, examined=examined)} if examined else set()
+        keys = {(finding.asset, finding.date, finding.kind) for finding in findings}
+        found = [finding for finding in findings if finding not in before]
+        gone = [finding for finding in before if (finding.asset, finding.date, finding.kind) not in keys]
+        rows = [asdict(finding) | {"present": finding not in gone} for finding in [*found, *gone]]
+        self.rows[FINDINGS].append(FINDINGS.rows(rows))
+        if found:
+            kinds = listed(sorted({finding.kind for finding in found}))
+            assets = listed(sorted({finding.asset for finding in found}), most=5)
+            self.notes.append(("prices", f"{len(found)} new in the view 'findings' ({kinds}), for {assets}"))

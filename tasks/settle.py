@@ -1,0 +1,94 @@
+"""Settle the ledger: the P&L of each forecast whose target date has a close."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tailwatch.prices.panel import Universe
+from tailwatch.risk.distribution import probability
+from tailwatch.storage.tables import LEDGER, matrix_of
+from tailwatch.storage.views import Views
+from tailwatch.tasks.market import Market
+
+# As a share of gross exposure. Rescaling a history moves a P&L by rounding alone, which is no correction.
+PNL_NOISE = 1e-11
+
+_HOLDINGS = """
+    SELECT portfolio, as_of, basis, horizon, known_commit, universe, held_as, amounts, exposures
+    FROM (
+        SELECT portfolio, as_of, basis, horizon, min(known_commit) AS known_commit
+        FROM latest.forecasts WHERE list_contains($portfolios, portfolio) GROUP BY ALL
+    ) JOIN latest.inputs USING (portfolio, as_of, basis)"""
+
+_UNSETTLED = """
+    SELECT f.* EXCLUDE ("commit"), f."commit" AS forecast_commit, o.target_date, o.pnl, -o.pnl > f.var AS exception,
+        coalesce(l.forecast_commit = f."commit", false) AS corrected
+    FROM latest.forecasts f
+    JOIN outcomes o USING (portfolio, as_of, basis, horizon)
+    LEFT JOIN latest.ledger l USING (portfolio, model, as_of, horizon, level)
+    WHERE l.forecast_commit IS DISTINCT FROM f."commit" OR l.target_date <> o.target_date OR abs(l.pnl - o.pnl) > o.noise"""
+
+_DISTRIBUTION = "portfolio, model, as_of, horizon, basis, fingerprint"
+
+
+def settle(views: Views, market: Market, portfolios: list[str]) -> tuple[pa.Table, pa.Table]:
+    """The ledger rows that are missing or out of date, and those among them whose P&L was corrected."""
+    held = views.arrow(_HOLDINGS, portfolios=portfolios)
+    outcomes = [
+        _outcomes(held.filter(pc.field("universe") == universe), Universe.from_json(universe), market)
+        for universe in held["universe"].unique().to_pylist()
+    ]
+    unsettled = views.arrow(_UNSETTLED, outcomes=pa.concat_tables(outcomes)) if outcomes else held
+    if not len(unsettled):
+        return LEDGER.rows([]), LEDGER.rows([])
+    sql = f"SELECT * FROM unsettled JOIN chances USING ({_DISTRIBUTION}) ORDER BY portfolio, as_of, model, horizon, level"
+    rows = views.arrow(sql, unsettled=unsettled, chances=_probabilities(views, unsettled))
+    return LEDGER.columns(rows), LEDGER.columns(rows.filter(rows["corrected"]))
+
+
+def _outcomes(held: pa.Table, universe: Universe, market: Market) -> pa.Table:
+    """Revalue holdings of one universe at their target dates, where those are known and trusted."""
+    panel, as_of = market.panel(universe), held["as_of"].to_numpy()
+    start = np.searchsorted(panel.dates, as_of)
+    end = start + held["horizon"].to_numpy()
+    known = end < len(panel.dates)
+    start, end = start * known, end * known
+    for finding in (finding for name in universe.series for finding in market.holds.get(name, ())):
+        day = np.datetime64(finding["date"])
+        known &= (day < as_of) | (day > panel.dates[end])
+
+    before, after, exposures = panel.closes[start], panel.closes[end], matrix_of(held["exposures"])
+    commits, which = np.unique(held["known_commit"].to_numpy(), return_inverse=True)
+    # Units were counted on the scale that prices had when the forecast was made.
+    scale = (
+        np.array([market.rescaled_since(universe, c) for c in commits])[which] if market.rescalings else 1.0
+    )
+    in_units = pc.equal(held["held_as"], "units").to_numpy()[:, None]
+    pnl = np.where(in_units, matrix_of(held["amounts"]) / scale, exposures / before) * (after - before)
+    outcomes = held.select(["portfolio", "as_of", "basis", "horizon"])
+    outcomes = outcomes.append_column("target_date", pa.array(panel.dates[end]))
+    outcomes = outcomes.append_column("pnl", pa.array(pnl.sum(axis=1)))
+    return outcomes.append_column("noise", pa.array(PNL_NOISE * np.abs(exposures).sum(axis=1))).filter(known)
+
+
+def _probabilities(views: Views, unsettled: pa.Table) -> pa.Table:
+    """Each forecast's probability of a P&L at most the one that came."""
+    sql = f"""
+        SELECT {_DISTRIBUTION}, pnl, len(knots) AS count, [1 - k.level FOR k IN knots] AS tails,
+            [-k.var FOR k IN knots] AS thresholds, quantiles
+        FROM (
+            SELECT {_DISTRIBUTION}, any_value(pnl) AS pnl, list_sort(list({{level: level, var: var}})) AS knots
+            FROM unsettled GROUP BY ALL
+        ) JOIN (SELECT * FROM latest.distributions WHERE as_of >= $first) USING ({_DISTRIBUTION})"""
+    found = views.arrow(sql, unsettled=unsettled, first=pc.min(unsettled["as_of"]).as_py())
+    parts = []
+    for count in found["count"].unique():
+        rows = found.filter(pc.field("count") == count)
+        chance = probability(
+            matrix_of(rows["quantiles"]),
+            rows["pnl"].to_numpy(),
+            matrix_of(rows["tails"]),
+            matrix_of(rows["thresholds"]),
+        )
+        parts.append(rows.select(_DISTRIBUTION.split(", ")).append_column("probability", pa.array(chance)))
+    return pa.concat_tables(parts)

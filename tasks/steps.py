@@ -1,0 +1,177 @@
+"""The Prefect tasks. Each reads the store, calls plain code and commits what comes back."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from tailwatch.config import InputError, TailwatchError
+from tailwatch.config.errors import SourceError, span
+from tailwatch.prices.positions import read_pnl
+from tailwatch.storage.checkpoint import checkpoint
+from tailwatch.storage.tables import ACTUAL_PNL, CONTRIBUTIONS, FORECASTS, LEDGER, TABLES
+from tailwatch.storage.transaction import Transaction
+from tailwatch.tasks.admit import admit
+from tailwatch.tasks.assess import Assessor
+from tailwatch.tasks.calibration import Calibration
+from tailwatch.tasks.deliveries import fetch_new
+from tailwatch.tasks.ingest import Intake
+from tailwatch.tasks.job import Computed, Job, compute
+from tailwatch.tasks.notices import report_flags, report_outdated, report_stale
+from tailwatch.tasks.plan import Plan, lacks, requested, stored_dates
+from tailwatch.tasks.run import Run
+from tailwatch.tasks.settle import settle
+
+BACKOFF_SECONDS = [1.0, 2.0, 4.0]
+
+# Prefect would otherwise hash every input, and could be set to keep every result.
+_PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+
+
+def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
+    return not isinstance(state.result(raise_on_failure=False), InputError)
+
+
+@task(name="ingest", **_PLAIN)
+def ingest(run: Run) -> None:
+    """Store new and corrected prices. If no portfolio can run, raise and store nothing."""
+    views = run.views()
+    stored = views.rows("SELECT source, asset FROM assets")
+    deliveries, broken = {}, {}
+    for name, source in run.settings.sources.items():
+        assets = [row["asset"] for row in stored if row["source"] == name]
+        try:
+            deliveries[name] = fetch_new(source, assets, run.market(views), run.now)
+        except TailwatchError as error:
+            broken[name] = error
+            run.waiting |= isinstance(error, SourceError)
+    intake = Intake(run, deliveries, views)
+    admit(run, intake.market, views, broken)
+    with run.commit("ingest") as commit:
+        if commit.snapshot.commit != intake.commit:
+            intake = Intake(run, deliveries, commit.views)
+        for table, parts in intake.rows.items():
+            for rows in parts:
+                commit.add(table, rows)
+        for subject, text in intake.notes:
+            run.say(subject, text)
+        _add_actual_pnl(run, commit)
+        run.record(commit, "started")
+    report_stale(run, intake.market)
+
+
+def _add_actual_pnl(run: Run, commit: Transaction) -> None:
+    for name in run.portfolios:
+        if path := run.settings.portfolio(name).actual_pnl:
+            pnl = read_pnl(path)
+            rows = ACTUAL_PNL.columns({"portfolio": [name] * len(pnl), "date": pnl.index, "pnl": pnl})
+            commit.add(
+                ACTUAL_PNL, commit.views.arrow("FROM delivered EXCEPT FROM actual_pnl", delivered=rows)
+            )
+
+
+@task(name="plan", **_PLAIN)
+def plan(run: Run) -> Plan:
+    return Plan(run, run.views())
+
+
+@task(
+    name="block",
+    task_run_name="{label}",
+    retries=len(BACKOFF_SECONDS),
+    retry_delay_seconds=BACKOFF_SECONDS,
+    retry_condition_fn=_may_pass,
+    **_PLAIN,
+)
+def forecast_block(label: str, job: Job, execute: Callable[[Job], Computed] = compute) -> Computed:
+    """Refit and forecast one block. It touches no store, so it runs on any worker."""
+    return execute(job)
+
+
+def commit_block(run: Run, job: Job, computed: Computed) -> None:
+    """Commit a block's rows, leaving be any forecast that is already published."""
+    with run.commit(f"forecast {job}") as commit:
+        for name in list(computed.rows):
+            # Prefect keeps each task's result until the flow ends, so the rows are taken out of it.
+            for rows in computed.rows.pop(name):
+                table = TABLES[name]
+                if job.overlaps and table in (FORECASTS, CONTRIBUTIONS):
+                    restated = pc.is_in(rows["model"], pa.array(job.restated, pa.string()))
+                    commit.add_first(table, rows.filter(pc.invert(restated)), since=0)
+                    rows = rows.filter(restated)
+                if run.raced:
+                    commit.add_first(table, rows, since=job.known_commit)
+                else:
+                    commit.add(table, rows)
+    for (portfolio, model), cause in computed.failures.items():
+        run.fail(f"block {portfolio} {job.month}", f"{model}: {cause}")
+
+
+@task(name="settle", **_PLAIN)
+def settle_ledger(run: Run) -> None:
+    """Append each outcome that has become known, and supersede each P&L that has been corrected."""
+    with run.commit("settle") as commit:
+        rows, corrected = settle(commit.views, run.market(commit.views), run.portfolios)
+        commit.add(LEDGER, rows)
+    for name in corrected["portfolio"].unique().to_pylist():
+        dates = np.unique(corrected.filter(pc.field("portfolio") == name)["target_date"].to_numpy())
+        run.say(f"portfolio {name}", f"the ledger's P&L is corrected for {span(dates)}")
+
+
+@task(name="calibrate", **_PLAIN)
+def calibrate(run: Run) -> bool:
+    """Forecast with the models that learn from the ledger. Returns whether any forecast was added."""
+    settings = run.settings
+    passes = [
+        (name, model, horizon)
+        for name in run.portfolios
+        for model in settings.portfolio(name).models
+        if model not in settings.fitted_models(name)
+        for horizon in settings.portfolio(name).horizons
+    ]
+    if not passes:
+        return False
+    with run.commit("calibrate") as commit:
+        stored = stored_dates(commit.views)
+        for name, model, horizon in passes:
+            calibration = Calibration(commit.views, settings, name, model, horizon)
+            one_horizon = settings.portfolio(name).model_copy(update={"horizons": (horizon,)})
+            wanted = lacks(one_horizon, stored[name, model], calibration.dates)
+            reason = run.request.reason if run.restates(model) else None
+            if reason and len(wanted):
+                wanted |= calibration.outdates(reason)
+            if (wanted := wanted & requested(run, calibration.dates)).any():
+                for table, (rows,) in calibration.compute(wanted, reason).rows.items():
+                    commit.add(TABLES[table], rows)
+    return commit.published
+
+
+@task(name="test coverage", **_PLAIN)
+def recompute_coverage(run: Run) -> None:
+    """Run every backtest over each portfolio's ledger."""
+    with run.commit("test coverage") as commit:
+        assessor = Assessor(commit.views, run.settings, run.market(commit.views))
+        for name in run.portfolios:
+            tables, left_out = assessor.assess(name)
+            for table, rows in tables.items():
+                commit.add(table, rows)
+            if left_out:
+                run.say(
+                    f"portfolio {name}",
+                    f"the backtests leave out {left_out:,} ledger rows made under earlier settings",
+                )
+    views = run.views()
+    report_flags(run, views)
+    report_outdated(run, views)
+
+
+@task(name="close", **_PLAIN)
+def close(run: Run) -> None:
+    """Record how the run ended."""
+    with run.commit("close") as commit:
+        run.record(commit, "failed" if run.failed else "completed")
+    checkpoint(run.store, run.id)
