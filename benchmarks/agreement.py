@@ -8,6 +8,7 @@ Both fit from scratch on a month's first date and from the day before on its oth
 import argparse
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -16,9 +17,13 @@ import numpy as np
 import pandas as pd
 from arch import arch_model
 
+from tailwatch.config.errors import FitError
 from tailwatch.config.margins import MarginSpec
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.margins import fit_margin
+from tailwatch.risk.margins.garch import Garch
+from tailwatch.risk.margins.window import Window
+from tailwatch.risk.record import Record
 
 WINDOW = 870
 TOLERANCE = 0.01
@@ -29,7 +34,7 @@ TO_PERCENT = {"mu": 1e2, "omega": 1e4}
 
 
 class Comparison(NamedTuple):
-    """`gap` is our log-likelihood less arch's, and -inf where a simpler model stood in for ours."""
+    """`gap` is our log-likelihood less arch's."""
 
     asset: str
     as_of: str
@@ -51,17 +56,31 @@ def _chain(returns: pd.Series, ends: pd.Series) -> Iterator[Comparison]:
     for as_of, end in ends.items():
         window = returns.to_numpy()[end - WINDOW : end]
         record = fit_margin(window, MarginSpec(), record).record
-        ours, theirs, start = _judge(window, record.params, start)
+        ours, theirs, start = _judge(window, _compiled_fit(window, record), start)
         yield Comparison(str(returns.name), str(as_of), record.status, ours - theirs)
 
 
-def _judge(window: Floats, params: dict[str, float], start: Floats | None) -> tuple[float, float, Floats]:
+def _compiled_fit(returns: Floats, record: Record) -> dict[str, float] | None:
+    """The record's parameters or, where it is a fallback's, those of the fit that was refused as unsound."""
+    if "fallback" not in record.status:
+        return record.params
+    model, window = Garch(MarginSpec()), Window.of(returns, 1)
+    try:
+        return model.params(window, model.estimate(window, None)[0])
+    except FitError:
+        return None
+
+
+def _judge(
+    window: Floats, params: dict[str, float] | None, start: Floats | None
+) -> tuple[float, float, Floats]:
     """arch's log-likelihood at our parameters, at its own, and its own parameters."""
     model = arch_model(100 * window, mean="AR", lags=1, o=1, dist="skewt", rescale=False)
     with warnings.catch_warnings(record=True):
         theirs = model.fit(disp="off", starting_values=start, show_warning=False)
-    vector = [value * TO_PERCENT.get(name, 1) for name, value in params.items()]
-    ours = model.fix(vector).loglikelihood if len(vector) == len(theirs.params) else -np.inf
+    ours = -np.inf
+    if params:
+        ours = model.fix([value * TO_PERCENT.get(name, 1) for name, value in params.items()]).loglikelihood
     return ours, theirs.loglikelihood, theirs.params.to_numpy()
 
 
@@ -84,8 +103,9 @@ def main() -> int:
         rows = compare(given.data / name, months)
         short, better = misses(rows), sum(row.gap > TOLERANCE for row in rows)
         print(f"{name}: {len(rows)} fits, {1 - len(short) / len(rows):.2%} agree, {better} above arch's")
+        print(f"  statuses: {dict(Counter(row.status for row in rows))}")
         for row in short:
-            print(f"  {row.asset} {row.as_of} {row.gap:+.3f} {row.status}", flush=True)
+            print(f"  {row.asset} {row.as_of} {row.gap:+.3f} {row.status}")
         fits, missed = fits + len(rows), missed + len(short)
     print(f"in all: {1 - missed / fits:.2%} agree; the target is {TARGET:.1%}")
     return int(1 - missed / fits < TARGET)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from pkgutil import resolve_name
 from typing import Literal
@@ -50,8 +50,7 @@ def fit_margin(returns: Floats, spec: MarginSpec, previous: Record | None = None
         return constant
     structure = previous.structure if previous else _select(returns, spec)
     stale = is_stale(returns)
-    for status, model, estimator, params in _ladder(choices[structure], previous):
-        margin = _attempt(returns, model, estimator, params, status, structure)
+    for margin in _ladder(returns, choices[structure], previous, structure):
         if margin and is_sound(margin, stale):
             return flagged(margin, stale)
     window, model = Window.of(returns, 0), _model(0, "garch", "t")
@@ -68,7 +67,7 @@ def candidates(returns: Floats, spec: MarginSpec) -> list[ParametricMargin]:
         return []
     longest, stale = max(model.ar for model in choices.values()), is_stale(returns)
     fits = (
-        _attempt(returns[longest - model.ar :], model, model.estimate, None, OK, structure)
+        _attempt(returns[longest - model.ar :], structure, OK, model, model.estimate)
         for structure, model in choices.items()
     )
     return [flagged(margin, stale) for margin in fits if margin and is_sound(margin, stale)]
@@ -88,22 +87,23 @@ def _select(returns: Floats, spec: MarginSpec) -> str:
 
 
 def _ladder(
-    model: Volatility, previous: Record | None
-) -> Iterator[tuple[str, Volatility, Estimator, dict[str, float] | None]]:
-    """What to try, in order: the status it earns, the model, how to estimate it, and from where."""
+    returns: Floats, model: Volatility, previous: Record | None, structure: str
+) -> Iterator[FittedMargin | None]:
+    """The fits to consider, in order, each made only when asked for. None is one that did not converge."""
+    attempt = partial(_attempt, returns, structure)
     if previous and _can_resume(model, previous):
-        yield OK, model, model.estimate, previous.params
-        yield "restarted", model, model.estimate, None
+        yield attempt(OK, model, model.estimate, previous.params)
+        yield (cold := attempt("restarted", model, model.estimate))
     else:
-        yield OK, model, model.estimate, None
-    if isinstance(model, Garch):
-        yield "fallback:arch", model, model.estimate_with_arch, None
-    else:
+        yield (cold := attempt(OK, model, model.estimate))
+    if not isinstance(model, Garch):
         gjr = _model(model.ar, "gjr", model.innovations.name)
-        yield "fallback:gjr", gjr, gjr.estimate, None
+        yield attempt("fallback:gjr", gjr, gjr.estimate)
+    elif cold is None:  # Where the peak was found and is unsound, arch could only stop short of it.
+        yield attempt("fallback:arch", model, model.estimate_with_arch)
     # The normal likelihood does not degenerate on scattered zeros.
     normal = _model(0, "garch", "normal")
-    yield "fallback:normal", normal, normal.estimate, None
+    yield attempt("fallback:normal", normal, normal.estimate)
 
 
 def _can_resume(model: Volatility, previous: Record) -> bool:
@@ -114,11 +114,11 @@ def _can_resume(model: Volatility, previous: Record) -> bool:
 
 def _attempt(
     returns: Floats,
+    structure: str,
+    status: str,
     model: Volatility,
     estimator: Estimator,
-    params: dict[str, float] | None,
-    status: str,
-    structure: str,
+    params: dict[str, float] | None = None,
 ) -> FittedMargin | None:
     if len(returns) - model.ar < DAYS_PER_PARAMETER * len(model.names):
         return None
