@@ -53,10 +53,13 @@ def is_closed(exchange: str, day: date, now: datetime) -> bool:
 
 
 def missing_sessions(exchange: str, after: date, now: datetime) -> list[date]:
-    """The sessions after `after` that have closed by `now`: late, if `after` is the last close received."""
+    """The sessions after `after` that have closed by `now`: late, if `after` is the last close received.
+
+    Days past the end of the calendar are never listed.
+    """
     calendar = _calendar(exchange)
     late = (calendar.sessions > np.datetime64(after, "D")) & (calendar.closes <= _utc(now))
-    return calendar.sessions[late].tolist() if _utc(now).item().date() <= calendar.last else []
+    return calendar.sessions[late].tolist()
 
 
 def _utc(now: datetime) -> np.datetime64:

@@ -62,7 +62,7 @@ def read_pnl(path: Path) -> pd.Series:
     job = _job(path)
     grid = open_grid(load(path), job)
     header = find_header(grid.head, job)
-    layout = find_layout(header, ("pnl",), job)
+    layout = find_layout(header, ("pnl", "amount"), job)
     records = read_records(grid, header, layout, job)
     records = records.take(~np.isnan(records.values))
     if len(np.unique(records.assets)) != 1:

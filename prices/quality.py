@@ -40,8 +40,8 @@ SPLIT_TOLERANCE = (0.02, 0.06)
 SPLIT_SCALES = 6.0
 # Beyond this factor a move is held for a look even if it matches no usual ratio.
 ANY_RATIO_FACTOR = 3.0
-# A market that is halted for this many closes, after falling this far in two weeks, may reopen anywhere.
-HALT_CLOSES, HALT_FALL, HALT_LOOKBACK = 3, 0.15, 10
+# After a fall this deep in this many closes, a further one is a collapse, whatever ratio it lands on.
+COLLAPSE_FALL, COLLAPSE_CLOSES = 0.25, 10
 
 
 @dataclass(frozen=True)
@@ -74,13 +74,13 @@ def _stale(closes: Floats) -> Iterator[_Found]:
 
 def _gaps(days: Days) -> Iterator[_Found]:
     steps = np.diff(days).astype(int)
-    for at in np.flatnonzero(steps > GAP_DAYS):
+    for at in np.flatnonzero(steps > GAP_DAYS).tolist():
         yield at + 1, "gap", False, f"no close in the {steps[at]} days since {days[at]}"
 
 
 def _future(days: Days, today: date) -> Iterator[_Found]:
     # East of Greenwich it may be tomorrow already.
-    for at in np.flatnonzero(days > np.datetime64(today + timedelta(days=1))):
+    for at in np.flatnonzero(days > np.datetime64(today + timedelta(days=1))).tolist():
         yield at, "future", True, f"this date is after today, {today}; are day and month swapped?"
 
 
@@ -129,7 +129,8 @@ def _level_shift(returns: Floats, at: int, scale: float, move: str) -> _Found | 
     if misses.min() <= np.clip(3 * scale, *SPLIT_TOLERANCE) and (falls or ratio >= 2):
         terms = f"{ratio:g} for 1" if falls else f"1 for {ratio:g}"
         # A fall by a third is as often a crash as a split of 3 for 2.
-        grave = ratio >= 2 and not (falls and _reopens_in_a_crash(returns, at))
+        collapse = falls and returns[max(0, at - COLLAPSE_CLOSES) : at].sum() <= -COLLAPSE_FALL
+        grave = ratio >= 2 and not collapse
         return (
             at,
             "split",
@@ -139,8 +140,3 @@ def _level_shift(returns: Floats, at: int, scale: float, move: str) -> _Found | 
     if size >= np.log(ANY_RATIO_FACTOR):
         return at, "spike", True, f"{move}, a factor of {np.exp(size):.1f} in one day"
     return None
-
-
-def _reopens_in_a_crash(returns: Floats, at: int) -> bool:
-    halted = not returns[max(0, at - HALT_CLOSES) : at].any()
-    return halted and bool(returns[max(0, at - HALT_CLOSES - HALT_LOOKBACK) : at].sum() <= -HALT_FALL)

@@ -1,5 +1,6 @@
 """Turn a file's date cells into trading dates, by one rule that fits them all."""
 
+import re
 from collections.abc import Callable
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -19,6 +20,8 @@ ROC_ERA, BUDDHIST_ERA = 1911, -543
 # With two-digit years, a wrong order spreads the days of one month over decades.
 SCATTER = 10
 MIN_FOR_EVIDENCE = 5
+# Swapping day and month moves a date by four weeks or more.
+LEAP_DAYS = 20
 
 
 class Dates:
@@ -30,8 +33,9 @@ class Dates:
 
     def resolve(self) -> Days:
         """The trading date of each cell, in the order given."""
-        self._refuse_half_converted()
+        self._refuse_months()
         order, days = self._order()
+        self._refuse_swapped(days)
         self._check_two_digit_years(order, days)
         return self._local(days)
 
@@ -47,6 +51,7 @@ class Dates:
     def _order(self) -> tuple[str, Days]:
         open_stamps = [stamp for stamp in self._stamps.values() if len(stamp.orders) > 1]
         given = self._job.options.date_order
+        candidates: list[str]
         if given or not open_stamps or self._calendar == "roc":
             candidates = [given or "ymd"]
         else:
@@ -110,18 +115,31 @@ class Dates:
             problem = f"is not a date when read {ORDERS[order]}, as most rows are; write all dates one way"
         return self._job.error(f"{shown(cell)} {problem}", self._row_of(cell))
 
-    def _refuse_half_converted(self) -> None:
-        """A spreadsheet set to the wrong order converts the dates that it can, swapped, and no others."""
-        fixed = [cell for cell, s in self._stamps.items() if s.orders == ("ymd",)]
-        loose = [s for s in self._stamps.values() if s.orders[:2] == ("dmy", "mdy")]
-        if not fixed or not loose or any(max(s.numbers[:2]) <= 12 for s in loose):
-            return
-        numbers = [self._stamps[cell].numbers for cell in fixed]
-        if all(day <= 12 for _, _, day in numbers) and len({month for _, month, _ in numbers}) > 2:
+    def _refuse_months(self) -> None:
+        """202401, 202402, ... would also pass as days in the form YYMMDD."""
+        months = all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", cell) for cell in self._stamps)
+        if months and not self._job.options.date_order:
             raise self._job.error(
-                "only the dates with a day up to 12 were converted from text, so a spreadsheet has probably "
-                "swapped their day and month; use the original download",
-                self._row_of(fixed[0]),
+                f"{shown(next(iter(self._stamps)))} is a year and a month, so these are monthly rows; "
+                "set date_order if it has a day"
+            )
+
+    def _refuse_swapped(self, days: Days) -> None:
+        """A spreadsheet set to the wrong order swaps day and month wherever the day is 12 or less."""
+        months = days.astype("datetime64[M]")
+        day, month = (days - months).astype(int), months.astype(int) % 12
+        swapped = np.where(day < 12, (months + day - month).astype("datetime64[D]") + month, days)
+        if (day < 12).all():
+            if len(days) > 12 and frequency(np.unique(swapped)) == "monthly":
+                raise self._job.error("monthly rows with day and month swapped; export daily closes")
+            return
+        leaps, leaps_if_swapped = (np.abs(np.diff(d).astype(int)) > LEAP_DAYS for d in (days, swapped))
+        if leaps.sum() >= MIN_FOR_EVIDENCE and leaps.sum() > MIN_FOR_EVIDENCE * leaps_if_swapped.sum():
+            cell = list(self._stamps)[int(np.argmax(days != swapped))]
+            raise self._job.error(
+                f"the dates leap about, unless day and month are swapped in those like {shown(cell)}; "
+                "a spreadsheet has probably misread them, so use the original download",
+                self._row_of(cell),
             )
 
     def _check_two_digit_years(self, order: str, days: Days) -> None:
@@ -167,6 +185,8 @@ class Dates:
 
 
 def _day(stamp: Stamp, order: str, calendar: str) -> date | None:
+    if stamp.orders == ("ymd",) and FIRST_YEAR <= stamp.numbers[0] <= LAST_YEAR:  # the common case, quickly
+        return _date(*stamp.numbers)
     if len(stamp.orders) == 1 or (order not in stamp.orders and "ymd" in stamp.orders):
         order = stamp.orders[0]
     year, month, day = (stamp.numbers[order.index(part)] for part in "ymd")
@@ -176,8 +196,12 @@ def _day(stamp: Stamp, order: str, calendar: str) -> date | None:
         year += 2500 if calendar == "buddhist" else 1900 if year >= PIVOT else 2000
     if 2400 <= year < 2650:
         year += BUDDHIST_ERA
+    return _date(year, month, day) if FIRST_YEAR <= year <= LAST_YEAR else None
+
+
+def _date(year: int, month: int, day: int) -> date | None:
     try:
-        return date(year, month, day) if FIRST_YEAR <= year <= LAST_YEAR else None
+        return date(year, month, day)
     except ValueError:
         return None
 

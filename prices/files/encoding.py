@@ -1,6 +1,7 @@
 """Bring text in any common encoding to UTF-8."""
 
 import codecs
+import io
 import re
 
 from tailwatch.prices.files.reading import FROM_SETTINGS, Job
@@ -16,6 +17,8 @@ MARKS = {
 }
 CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp950", "cp949", "euc_jp", "cp1250", "cp1251", "cp1254", "cp874")
 SAMPLE_BYTES = 1 << 16
+# Decoded whole, a large file would take up to four times its size.
+PIECE = 1 << 22
 # What Western European text holds beyond ASCII: accents within words, and a few signs that stand alone.
 WESTERN = re.compile(
     r"(?<=[A-Za-z])[À-ÏÑ-ÖØ-Üß-ïñ-öø-ü]{1,2}|[À-ÏÑ-ÖØ-Üß-ïñ-öø-ü](?=[A-Za-z])"
@@ -27,14 +30,28 @@ def to_utf8(data: bytes, job: Job) -> bytes:
     """Decode by the setting, the byte-order mark, or else the evidence of the text."""
     encoding, reason = _choose(data, job)
     job.decide("encoding", encoding, reason)
-    if encoding == "utf-8" and data.isascii():
+    if encoding == "utf-8" and codecs.BOM_UTF8 not in data and _is_utf8(data):
         return data
+    decoder, text = codecs.getincrementaldecoder(encoding)(), io.BytesIO()
+    for at in range(0, len(data), PIECE):
+        try:
+            piece = decoder.decode(data[at : at + PIECE], at + PIECE >= len(data))
+            # Files that were joined together carry marks in the middle too.
+            text.write(piece.replace("\ufeff", "").encode())
+        except UnicodeError as error:
+            row = data.count(b"\n", 0, at + getattr(error, "start", 0)) + 1
+            raise job.error(f'this is not {encoding} text; set encoding, such as "cp1252"', row) from None
+    return text.getvalue()
+
+
+def _is_utf8(data: bytes) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        # Files that were joined together carry marks in the middle too.
-        return data.decode(encoding).replace("\ufeff", "").encode()
-    except UnicodeError as error:
-        row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise job.error(f'this is not {encoding} text; set encoding, such as "cp1252"', row) from None
+        for at in () if data.isascii() else range(0, len(data), PIECE):
+            decoder.decode(data[at : at + PIECE], at + PIECE >= len(data))
+    except UnicodeError:
+        return False
+    return True
 
 
 def _choose(data: bytes, job: Job) -> tuple[str, str]:
@@ -49,7 +66,7 @@ def _choose(data: bytes, job: Job) -> tuple[str, str]:
         return "utf-16-be" if even > odd else "utf-16-le", "every other byte is zero"
     if b"\0" in top.rstrip(b"\0"):
         raise job.error("this is a binary file; give CSV, Excel or Parquet")
-    if data.isascii() or _decoded(data, "utf-8") is not None:
+    if _is_utf8(data):
         return "utf-8", "every byte fits it"
     return _code_page(data, job)
 
@@ -58,11 +75,12 @@ def _code_page(data: bytes, job: Job) -> tuple[str, str]:
     start = next(re.finditer(rb"[\x80-\xff]", data)).start()
     start = max(data.rfind(b"\n", 0, start) + 1, start - SAMPLE_BYTES // 2)
     sample = data[start : start + SAMPLE_BYTES]
-    texts = {page: text for page in CODE_PAGES if (text := _decoded(sample, page, whole=False))}
+    texts = {page: text for page in CODE_PAGES if (text := _decoded(sample, page))}
     known = {page: _known_words(text) for page, text in texts.items()}
     if any(known.values()):
         return max(known, key=known.__getitem__), "it turns the header into known words"
-    if "cp1252" in texts and WESTERN.sub("", texts["cp1252"]).isascii():
+    partly_utf8 = not sample.decode(errors="ignore").isascii()
+    if "cp1252" in texts and not partly_utf8 and WESTERN.sub("", texts["cp1252"]).isascii():
         return "cp1252", "not UTF-8, and its accents and signs fall as in Western European text"
     from charset_normalizer import from_bytes
 
@@ -73,9 +91,9 @@ def _code_page(data: bytes, job: Job) -> tuple[str, str]:
     return guess, "a guess from the frequency of letters, which is used for no asset's name"
 
 
-def _decoded(data: bytes, encoding: str, whole: bool = True) -> str | None:
+def _decoded(data: bytes, encoding: str) -> str | None:
     try:
-        return codecs.getincrementaldecoder(encoding)().decode(data, whole)
+        return codecs.getincrementaldecoder(encoding)().decode(data)  # the sample may end within a letter
     except UnicodeError:
         return None
 

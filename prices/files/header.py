@@ -68,11 +68,8 @@ def find_header(head: list[list[str]], job: Job) -> Header:
     if label_row is None:
         job.decide("header", "none", "the dates start before any row of names")
     else:
-        job.decide(
-            "header",
-            listed(filter(None, labels), 8),
-            f"with {start - 1} more above the data" * (start > 1) or "the first row",
-        )
+        reason = "the first row" if start == 1 else f"one of {start} rows above the data"
+        job.decide("header", listed(filter(None, labels), 8), reason)
         columns = _with_tickers(columns, rows[:start], label_row, at)
     return Header(start, columns, labels)
 
@@ -102,7 +99,7 @@ def _first_record(rows: list[list[str]], job: Job) -> tuple[int, int | None, int
             found.append((len(dated) * 2 >= len(below), strength, len(dated), -index, labelled, dated))
         if (found and max(found)[:2] == (True, 2)) or index >= DATE_COLUMNS:
             break
-    if not found:
+    if not found or _runs_across(rows, max(found)[-1]):
         raise job.error(_no_dates(rows), kind=NoTableError if len(rows) < 4 else InputError)
     *_, negative, labelled, dated = max(found)
     at, top = -negative, 0 if labelled is None else labelled + 1
@@ -117,6 +114,10 @@ def _first_record(rows: list[list[str]], job: Job) -> tuple[int, int | None, int
     return at, labelled, start
 
 
+def _runs_across(rows: list[list[str]], dated: list[int]) -> bool:
+    return len(dated) == 1 and dated[0] < len(rows) - 1 and sum(map(looks_like_date, rows[dated[0]])) > 2
+
+
 def _is_spoilt_record(row: list[str], at: int, under_header: bool) -> bool:
     amounts = [cell for cell in row[:at] + row[at + 1 :] if looks_like_number(cell)]
     if len(re.findall(r"\d", row[at])) >= 4:
@@ -125,6 +126,8 @@ def _is_spoilt_record(row: list[str], at: int, under_header: bool) -> bool:
 
 
 def _no_dates(rows: list[list[str]]) -> str:
+    if any(sum(map(looks_like_date, row[:DATE_COLUMNS])) > 2 for row in rows):
+        return "the dates run across the columns; transpose the table, so that each row has one date"
     if len(rows) < 2:
         return f"there are no rows of data, only {shown(' '.join(rows[0]) if rows else '')}"
     if any(
@@ -188,6 +191,6 @@ def _with_tickers(columns: list[Column], above: list[list[str]], label_row: int,
         for index in range(1, len(names)):  # a merged cell is written once, at its left
             names[index] = names[index] or names[index - 1]
         pairs = {(names[index], columns[index].label) for index in repeated if names[index]}
-        if len(pairs) == len(repeated) and (coded or repeated):
+        if len(pairs) == len(repeated) and (repeated or (coded and len(set(names) - {""}) == 1)):
             return [replace(column, ticker=names[column.index]) for column in columns]
     return columns

@@ -141,7 +141,10 @@ def _split_labels(amounts: list[Column], roles: tuple[str, ...]) -> list[Column]
     if not all(part or column.role for part, column in zip(parts, amounts, strict=True)):
         return []
     columns = [replace(c, label=p[0], ticker=p[1]) for c, p in zip(amounts, parts, strict=True) if p]
+    tickers = {column.ticker for column in columns}
     columns = [column for column in columns if column.role in roles]
+    if tickers != {column.ticker for column in columns}:  # as in "Gold Price" beside "High Yield"
+        return []
     if len({c.ticker for c in columns}) == 1 and re.fullmatch(rf"(in )?({CODES})", columns[0].ticker, re.I):
         return [replace(column, ticker="") for column in columns]
     return columns
@@ -178,8 +181,6 @@ def _unlabelled(amounts: list[Column], owners: list[Column], asset: Column | Non
     if nameless or len(fields) > max(2, len(amounts) / 10) or len(fields) * 2 > len(amounts):
         raise job.error(f"cannot tell which of {titles} holds the closing price; set price_column")
     spare = [c for c in fields if not c.label.isupper() and c.role] if len(amounts) > 1 else []
-    if spare:
-        job.decide("ignored", listed(column.title for column in spare), "not the names of assets")
     series = [
         Series(c, owners[c.index], None if asset else c.label or None) for c in amounts if c not in spare
     ]
@@ -193,5 +194,6 @@ def _unlabelled(amounts: list[Column], owners: list[Column], asset: Column | Non
 
 
 def _field(column: Column) -> str:
-    parts = None if column.role else split(column.label)
+    # A total return index is a price.
+    parts = None if column.role or "totalreturn" in fold(column.label) else split(column.label)
     return role(parts[0]) if parts else column.role

@@ -1,7 +1,7 @@
 """Turn a file's amount cells into numbers, by one decimal mark that fits them all."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,21 +68,30 @@ def parse_numbers(
 ) -> Numbers:
     """Read every cell. The `used` cells settle the decimal mark, or failing them the cells `beside`."""
     markers = pa.array([*MISSING, *(marker.lower() for marker in job.options.missing)])
-    # A first pass weighs the evidence; slices keep the copies that cleaning makes small.
-    slices = [_clean(cells.slice(at, SLICE).combine_chunks(), markers) for at in range(0, len(cells), SLICE)]
-    decimal = job.options.decimal
+
+    def slices() -> Iterator[tuple[int, _Cleaned]]:
+        """Cleaning twice costs less than holding a clean copy of a large file."""
+        for at in range(0, len(cells), SLICE):
+            yield at, _clean(cells.slice(at, SLICE).combine_chunks(), markers)
+
+    decimal: str | None = job.options.decimal
     if decimal:
         job.decide("decimal mark", NAMES[decimal], FROM_SETTINGS)
     else:
         seen: dict[str, int] = {}
-        for number, piece in enumerate(slices):
+        for at, piece in slices():
             for kind, flags in piece.evidence().items():
-                if kind not in seen and (found := flags & used[number * SLICE : (number + 1) * SLICE]).any():
-                    seen[kind] = number * SLICE + int(found.argmax())
+                if kind not in seen and (found := flags & used[at : at + SLICE]).any():
+                    seen[kind] = at + int(found.argmax())
+            if seen.keys() & NAMES.keys():
+                break  # a later cell with the other mark is refused as no number
         examples = {kind: (cells[at].as_py().strip(), row_of(at)) for kind, at in seen.items()}
         decimal = _decimal(examples, beside, plain_points, job)
-    parts = [piece.numbers(decimal) for piece in slices]
-    return Numbers(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+    numbers = Numbers(np.empty(len(cells)), np.empty(len(cells), bool), np.empty(len(cells), bool))
+    for at, piece in slices():
+        own = slice(at, at + SLICE)
+        numbers.values[own], numbers.unreadable[own], numbers.percent[own] = piece.numbers(decimal)
+    return numbers
 
 
 @dataclass(frozen=True)
@@ -115,6 +124,7 @@ def _clean(cells: pa.Array, markers: pa.Array) -> _Cleaned:
     text = pc.if_else(pc.is_in(pc.utf8_lower(text), markers), None, text)
     if pc.all(pc.match_substring_regex(text, PLAIN), min_count=0).as_py():
         return _Cleaned(text, np.zeros(len(text), bool), plain=True)
+    text = pc.utf8_normalize(text, "NFKC") if _matches(text, "[０-９]").any() else text
     percent = _flags(pc.ends_with(text, "%"))
     space = "[ \u00a0\u202f]*"
     for pattern, replacement in (

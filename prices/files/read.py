@@ -1,9 +1,11 @@
 """Read a price file: open it, find its layout, take its records, and check that they are daily prices."""
 
+import hashlib
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from tailwatch.config.errors import listed
 from tailwatch.config.sources import ReadOptions
@@ -11,7 +13,7 @@ from tailwatch.prices.files.formats import load, open_grid, stem
 from tailwatch.prices.files.grid import Floats, Grid
 from tailwatch.prices.files.header import find_header
 from tailwatch.prices.files.layout import PRICES, Layout, find_layout
-from tailwatch.prices.files.reading import FROM_SETTINGS, Job, Reading, shown
+from tailwatch.prices.files.reading import FROM_SETTINGS, Job, Reading
 from tailwatch.prices.files.records import Records, read_records, sorted_once
 from tailwatch.prices.files.spacing import frequency
 
@@ -25,8 +27,15 @@ MIN_GROSS_RETURN_SPREAD = 0.003
 
 def read_file(path: Path, options: ReadOptions = NO_OVERRIDES) -> Reading:
     """Read daily closes from a file in any known format. Raises `InputError` rather than guess."""
-    job = Job(str(path), stem(path.name), options)
-    return _read(open_grid(load(path), job), job)
+    return read_hashed(path, options)[0]
+
+
+def read_hashed(path: Path, options: ReadOptions) -> tuple[Reading, str]:
+    """Read a file, and give the SHA-256 of the very bytes that were read."""
+    data, job = load(path), Job(str(path), stem(path.name), options)
+    sha256, grid = hashlib.sha256(data).hexdigest(), open_grid(data, job)
+    del data  # so that the grid can free them as soon as they are parsed
+    return _read(grid, job), sha256
 
 
 def read_bytes(data: bytes, origin: str, name: str, options: ReadOptions = NO_OVERRIDES) -> Reading:
@@ -38,7 +47,13 @@ def read_bytes(data: bytes, origin: str, name: str, options: ReadOptions = NO_OV
 def _read(grid: Grid, job: Job) -> Reading:
     header = find_header(grid.head, job)
     layout = find_layout(header, PRICES, job)
+    read = {c.index for s in layout.series for c in (s.column, s.date, layout.asset) if c}
+    if unread := [c.title for c in header.columns if c.index not in read and c.holds != "nothing"]:
+        job.decide(
+            "ignored columns", listed(dict.fromkeys(unread), 8), "not the date, the asset or the close"
+        )
     records, adjusted = _one_basis(read_records(grid, header, layout, job), layout, job)
+    pa.default_memory_pool().release_unused()
     missing = np.isnan(records.values)
     if missing.all():
         raise job.error("it has dates but no prices")
@@ -128,11 +143,6 @@ def _named(records: Records, present: list[int], layout: Layout, job: Job) -> Re
         job.decide("assets", name, FROM_SETTINGS)
         return replace(records, names=[name] * len(records.names))
     in_file = layout.asset or layout.series[0].name
-    if in_file and job.doubtful_encoding and (odd := next((n for n in names if not n.isascii()), None)):
-        raise job.error(
-            f"the file is not UTF-8, and the name {shown(odd)} depends on a guess at its code page; "
-            'set encoding, such as "cp1252", "gbk", "big5" or "shift_jis"'
-        )
     if not all(names):
         raise job.error('nothing names this series; set asset = "NAME"')
     job.decide("assets", listed(names), "named in the file" if in_file else "named after the file")

@@ -3,21 +3,22 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tailwatch.config.errors import listed, unknown
+from tailwatch.config.errors import unknown
 from tailwatch.prices.files.dates import Dates
-from tailwatch.prices.files.grid import Body, Days, Flags, Floats, Grid, Integers, filled, joined
+from tailwatch.prices.files.faults import check_name, check_numbers, check_undated, check_widths
+from tailwatch.prices.files.grid import Body, Days, Flags, Floats, Grid, Integers, joined
 from tailwatch.prices.files.header import Header
 from tailwatch.prices.files.layout import Layout, Series
-from tailwatch.prices.files.numbers import BLANKS, Numbers, parse_numbers
+from tailwatch.prices.files.numbers import BLANKS, parse_numbers
 from tailwatch.prices.files.reading import Job, NothingWantedError, shown
-from tailwatch.prices.files.stamps import parse
-from tailwatch.prices.files.vocabulary import fold, role
+from tailwatch.prices.files.stamps import Stamp, parse
 
 # More distinct dates than five centuries have days.
 MAX_DISTINCT_DATES = 200_000
@@ -37,7 +38,9 @@ class Records:
     unadjusted: Floats | None = None
 
     def take(self, chosen: Flags | Integers) -> "Records":
-        arrays = {key: value[chosen] for key, value in vars(self).items() if isinstance(value, np.ndarray)}
+        arrays: dict[str, Any] = {
+            key: value[chosen] for key, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
         return replace(self, **arrays)
 
     def frame(self, amount: str) -> pd.DataFrame:
@@ -64,9 +67,11 @@ def read_records(grid: Grid, header: Header, layout: Layout, job: Job) -> Record
     days, timed = _days(cells, codes, body.rows, job)
     blocks = [date_columns.index(one.date.index) for one in series] * (1 + backed)
     dated = ~np.isnat(days)[codes][blocks]
-    _check_widths(grid, header, body, dated.any(axis=0), job)
+    check_widths(grid, header, body, np.asarray(dated.any(axis=0)), job)
 
     names, assets = _assets(body, layout, series, job)
+    body.texts.clear()
+    pa.default_memory_pool().release_unused()
     used = dated & _selected(names, job)[assets] if layout.asset else dated
     beside = (cell for row in grid.head[header.start :] for cell in row) if grid.separator else ()
     numbers = parse_numbers(
@@ -74,8 +79,8 @@ def read_records(grid: Grid, header: Header, layout: Layout, job: Job) -> Record
     )
     if body.stored is not None:
         np.copyto(numbers.values, body.stored, where=~np.isnan(body.stored))
-    _check_numbers(numbers, used, body, layout, [column.title for column in columns], job)
-    _check_undated(cells, codes[blocks], dated, numbers, body, header, [c.label for c in columns], job)
+    check_numbers(numbers, used, body, columns, layout.wide, job)
+    check_undated(cells, codes[blocks], dated, numbers, body, columns, job)
 
     kept, size = used[:count], count * height
     records = Records(
@@ -88,8 +93,10 @@ def read_records(grid: Grid, header: Header, layout: Layout, job: Job) -> Record
         timed or any(column.role == "time" and column.holds != "dates" for column in header.columns),
         numbers.values[size:][kept.ravel()] if backed else None,
     )
-    if "" in names and (blank := (records.assets == 0) & ~np.isnan(records.values)).any():
-        raise job.error("the asset's name is missing; fill it in", records.rows[blank.argmax()])
+    if (layout.asset or series[0].name) and not job.options.asset:
+        for asset, name in enumerate(names):
+            if not (name.isascii() and name.isprintable() and name):
+                check_name(name, records.rows[(records.assets == asset) & ~np.isnan(records.values)], job)
     return records
 
 
@@ -120,7 +127,7 @@ def _days(cells: list[str], codes: Integers, rows: Integers, job: Job) -> tuple[
     """The date of each distinct cell, NaT where it has none, and whether a date has several times."""
     if len(cells) > MAX_DISTINCT_DATES:
         raise job.error(f"{len(cells):,} distinct times: these are intraday rows; give one close a day")
-    stamps = {cell: stamp for cell in cells if (stamp := parse(cell))}
+    stamps = _without_strays({cell: stamp for cell in cells if (stamp := parse(cell))})
     if not stamps:
         raise job.error(
             f"the date column holds {shown(cells[0])}, which is no date; set date_column", rows[0]
@@ -135,9 +142,18 @@ def _days(cells: list[str], codes: Integers, rows: Integers, job: Job) -> tuple[
     return days, len({s.seconds for s in stamps.values()}) > 1 and len(np.unique(resolved)) < len(resolved)
 
 
+def _without_strays(stamps: dict[str, Stamp]) -> dict[str, Stamp]:
+    """A bare number, such as a total, is a date only among its like or near the years of the others."""
+    counts = {stamp.numbers[0] for stamp in stamps.values() if stamp.is_count}
+    years = {max(stamp.numbers) for stamp in stamps.values() if not stamp.is_count} if counts else ()
+    if not years or any(abs(count - year) <= 1 for count in counts for year in years):
+        return stamps
+    return {cell: stamp for cell, stamp in stamps.items() if not stamp.is_count}
+
+
 def _name(cell: str) -> str:
     """Remove what spreadsheets need to keep the leading zeros of a code."""
-    return unicodedata.normalize("NFC", re.sub(r'^="', "", cell).strip(BLANKS))
+    return unicodedata.normalize("NFC", re.sub(r'^="', "", cell).strip(BLANKS).replace("\u00a0", " "))
 
 
 def _assets(body: Body, layout: Layout, series: list[Series], job: Job) -> tuple[list[str], Integers]:
@@ -150,78 +166,6 @@ def _assets(body: Body, layout: Layout, series: list[Series], job: Job) -> tuple
     names = sorted(set(cells))
     places = {name: place for place, name in enumerate(names)}
     return names, np.array([places[cell] for cell in cells], np.int32)[codes]
-
-
-def _check_widths(grid: Grid, header: Header, body: Body, dated: Flags, job: Job) -> None:
-    """A separator inside a number moves every later cell into the wrong column."""
-    if body.widths is None:
-        return
-    width = max(map(filled, [header.labels, *grid.head[max(0, header.start - 1) : header.start]]))
-    width = width if header.labels else int(np.median(body.widths[dated]))
-    aligned = grid.separator in (" ", "  ") and width > 2
-    wrong = dated & ((body.widths != width) if aligned else (body.widths > width))
-    if wrong.any():
-        at = wrong.argmax()
-        raise job.error(
-            f"this row has {body.widths[at]} cells where {width} are expected; quote any cell that holds the "
-            "separator, such as a number with a comma, and give every column a header",
-            body.rows[at],
-        )
-
-
-def _check_numbers(
-    numbers: Numbers, used: Flags, body: Body, layout: Layout, titles: list[str], job: Job
-) -> None:
-    bad = (numbers.unreadable | np.isinf(numbers.values)).reshape(used.shape) & used
-    if layout.wide:  # a column of remarks may be blank at the top
-        bad[np.isnan(numbers.values).reshape(used.shape).all(axis=1) & ~bad[:, 0]] = False
-    if bad.any():
-        column, row = divmod(int(bad.argmax()), used.shape[1])
-        cell = body.amounts[int(bad.argmax())].as_py().strip() or "inf"
-        mark = f' with decimal = "{job.options.decimal}"' if job.options.decimal else ""
-        raise job.error(
-            f"{shown(cell)} under {titles[column]} is not a number{mark}; correct it, "
-            f"or set missing = [{shown(cell)}] if it marks a missing value",
-            body.rows[row],
-        )
-
-
-def _check_undated(
-    cells: list[str],
-    codes: Integers,
-    dated: Flags,
-    numbers: Numbers,
-    body: Body,
-    header: Header,
-    labels: list[str],
-    job: Job,
-) -> None:
-    """Skip remarks, repeated headers and footers, but never an amount whose date is spoilt."""
-    height = dated.shape[1]
-    last = height - 1 - dated[:, ::-1].argmax(axis=1)
-    has_amount = ~np.isnan(numbers.values).reshape(dated.shape)
-    written = np.array([bool(cell) for cell in cells])[codes]
-    skipped = set()
-    for column, row in np.argwhere(~dated & (has_amount | written)).tolist():
-        cell, amount = cells[codes[column, row]], body.amounts[column * height + row].as_py().strip()
-        if role(cell) == "date" and row < last[column]:
-            if header.labels and fold(amount) not in ("", fold(labels[column])):
-                raise job.error(
-                    "a second table with other columns starts here; split the file", body.rows[row]
-                )
-        elif has_amount[column, row] and (row < last[column] or not _is_summary(cell)):
-            found = f"{shown(cell)} is not a date" if cell else "the date is missing"
-            raise job.error(f"{found}; correct or remove the row", body.rows[row])
-        skipped.add(int(body.rows[row]))
-    if skipped:
-        job.decide(
-            "skipped rows", listed(sorted(skipped), 8), "remarks, footers or repeated headers, with no date"
-        )
-
-
-def _is_summary(cell: str) -> bool:
-    """Whether a cell below the table is a word such as Total, and not an attempt at a date."""
-    return any(map(str.isalpha, cell)) and len(re.findall(r"\d+", cell)) < 2
 
 
 def sorted_once(records: Records, job: Job) -> Records:

@@ -57,6 +57,11 @@ class Stamp(NamedTuple):
     offset: int | None = None  # seconds ahead of UTC
     form: str = "text"
 
+    @property
+    def is_count(self) -> bool:
+        """Whether the cell counts days or seconds from an epoch."""
+        return self.form not in ("text", "digits")
+
 
 def looks_like_date(cell: str, bare_numbers: bool = False) -> bool:
     """Whether a cell has the shape of a date. A serial number has it only if `bare_numbers` is set."""

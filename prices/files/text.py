@@ -31,7 +31,7 @@ class TextGrid:
     def __init__(self, data: bytes, job: Job) -> None:
         self._job = job
         data = to_utf8(data, job).rstrip(b"\0\x1a")
-        if b"\r" in data:
+        if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
             data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         _refuse_other_text(data, job)
         separator = _separator(data, job)

@@ -28,17 +28,18 @@ WORDS = {
         前复权收盘价, 调整后收盘价, 調整後收盤價, 還原收盤價, 經調整收市價, 調整後終値, 終値調整値,
         調整済み終値, 수정종가, 수정주가""",
     "close": """close, closing price, close price, closing, close last, px last, px close,
-        official close, closing value, closing level, close value, schlusskurs, schluss, clôture,
-        cours de clôture, fermeture, cierre, precio de cierre, chiusura, prezzo di chiusura, fechamento,
-        fecho, slotkoers, slot, zamknięcie, kurs zamknięcia, stängningskurs, slutkurs, sluttkurs,
-        lukkekurs, päätöskurssi, kapanış, закрытие, цена закрытия, κλείσιμο, 收盘价, 收盘, 收盤價, 收盤,
-        收市價, 收市, 收盤指數, 收盘指数, 終値, 종가, ราคาปิด, đóng cửa, giá đóng cửa, penutupan, tutup,
-        settle, settlement price, settlement""",
+        official close, daily close, index close, closing index, closing value, closing level,
+        close value, schlusskurs, schluss, clôture, cours de clôture, fermeture, cierre,
+        precio de cierre, chiusura, prezzo di chiusura, fechamento, fecho, slotkoers, slot, zamknięcie,
+        kurs zamknięcia, stängningskurs, slutkurs, sluttkurs, lukkekurs, päätöskurssi, kapanış, закрытие,
+        цена закрытия, κλείσιμο, 收盘价, 收盘, 收盤價, 收盤, 收市價, 收市, 收盤指數, 收盘指数, 終値,
+        종가, ราคาปิด, đóng cửa, giá đóng cửa, penutupan, tutup, settle, settlement price, settlement""",
     "price": """last, last price, price, prices, zuletzt, letzter, dernier, último, ultimo prezzo,
         laatste, ostatnio, senaste, şimdi, terakhir, lần cuối, ล่าสุด, kurs, preis, cours, prix, precio,
         prezzo, preço, koers, prijs, cena, pris, hinta, fiyat, цена, 价格, 價格, 価格, 株価, 基準価額,
-        单位净值, 현재가, 가격, nav, net asset value, prc, px, mid, index level, index value, level,
-        obs value, value, rate, wert, valeur, valor, valore""",
+        单位净值, 현재가, 가격, nav, net asset value, share price, stock price, unit price, mid price,
+        index price, spot price, prc, px, mid, index level, index value, level, obs value, value, rate,
+        wert, valeur, valor, valore""",
     "units": """units, quantity, qty, shares, position, holding, holdings, anzahl, stück, stückzahl,
         menge, quantité, cantidad, quantità, quantidade, aantal, ilość, 数量, 數量, 股数, 株数, 수량""",
     "weights": """weight, weights, allocation, gewicht, gewichtung, poids, pondération, peso, waga, 权重,
@@ -49,14 +50,15 @@ WORDS = {
         simple return, pct change, change, chg, pct chg, rendite, rendement, rendimiento, rendimento,
         收益率, 涨跌幅, 騰落率""",
     "other": """open, high, low, volume, vol, open price, high price, low price, px open, px high,
-        px low, px volume, bid, ask, vwap, turnover, amount, market cap, market value, oi, openint,
-        open interest, dividends, dividend, stock splits, capital gains, previous close, prev close,
-        pre close, adj open, adj high, adj low, adj volume, currency, ccy, exchange, source, status,
-        note, notes, comment, comments, weekday, per, eröffn, eröffnung, erster, hoch, tief, volumen,
-        umsatz, währung, ouverture, ouv, plus haut, plus bas, apertura, máximo, mínimo, massimo,
+        px low, px volume, bid, ask, vwap, turnover, bid price, ask price, market cap, market value, oi,
+        openint, open interest, dividends, dividend, stock splits, capital gains, previous close,
+        prev close, pre close, adj open, adj high, adj low, adj volume, currency, ccy, exchange, source,
+        status, note, notes, comment, comments, weekday, per, eröffn, eröffnung, erster, hoch, tief,
+        volumen, umsatz, währung, ouverture, ouv, plus haut, plus bas, apertura, máximo, mínimo, massimo,
         abertura, otwarcie, najwyższy, najniższy, wolumen, открытие, объём, 开盘, 开盘价, 最高, 最低,
         最高价, 最低价, 成交量, 成交金额, 交易量, 前收盘, 開盤價, 最高價, 最低價, 始値, 高値, 安値,
         出来高, 시가, 고가, 저가, 거래량""",
+    "amount": """amount, betrag, montant, importe, 金额, 金額""",
     "counter": """index, id, no, nr, row, unnamed 0, x""",
 }
 UNIT = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\])\W*$")
@@ -96,8 +98,8 @@ def is_known(label: str) -> bool:
 
 def split(label: str) -> tuple[str, str] | None:
     """Part a header such as AAPL.Close, Close_AAPL or ('Close', 'AAPL') into a field and an asset."""
-    if pair := re.fullmatch(r"\('([^']*)', '([^']*)'\)", label):
-        return (pair[1], pair[2]) if role(pair[1]) not in ("", "other") else _field_first(pair[1], pair[2])
+    if two := re.fullmatch(r"\('([^']*)', '([^']*)'\)", label):
+        return (two[1], two[2]) if role(two[1]) not in ("", "other") else _field_first(two[1], two[2])
     cuts = [(label[: gap.start()], label[gap.end() :]) for gap in re.finditer(r"[\s._:|/-]+", label)]
     found = [pair for left, right in cuts if left and right and (pair := _field_first(left, right))]
     return max(found, key=lambda pair: (role(pair[0]) != "other", len(pair[0])), default=None)

@@ -1,14 +1,13 @@
 """Prices in a file, a folder or the files that match a pattern."""
 
-import hashlib
 import re
 from datetime import date, datetime
 from pathlib import Path
 
 from tailwatch.config.errors import InputError
 from tailwatch.config.sources import Source
-from tailwatch.prices.files import read_bytes
-from tailwatch.prices.files.formats import DATA_SUFFIX, is_clutter, load, stem
+from tailwatch.prices.files.formats import DATA_SUFFIX, is_clutter, stem
+from tailwatch.prices.files.read import read_hashed
 from tailwatch.prices.files.reading import NothingWantedError
 from tailwatch.prices.sources.delivery import Delivery
 
@@ -19,14 +18,13 @@ def fetch(source: Source, start: date | None, now: datetime) -> list[Delivery]:
     files = find_files(source.path)
     deliveries = []
     for file in files:
-        data = load(file)
         try:
-            reading = read_bytes(data, str(file), file.name, source)
+            reading, sha256 = read_hashed(file, source)
         except NothingWantedError:
             if len(files) == 1:
                 raise
         else:
-            deliveries.append(Delivery(str(file), hashlib.sha256(data).hexdigest(), reading))
+            deliveries.append(Delivery(str(file), sha256, reading))
     return deliveries
 
 

@@ -1,0 +1,107 @@
+"""Faults in single rows and cells. Each is refused with its row, since skipping it could hide a price."""
+
+import re
+
+import numpy as np
+
+from tailwatch.config.errors import listed
+from tailwatch.prices.files.grid import Body, Flags, Grid, Integers, filled
+from tailwatch.prices.files.header import Column, Header
+from tailwatch.prices.files.numbers import Numbers
+from tailwatch.prices.files.reading import Job, shown
+from tailwatch.prices.files.vocabulary import fold, role
+
+
+def check_widths(grid: Grid, header: Header, body: Body, dated: Flags, job: Job) -> None:
+    """A separator inside a number moves every later cell into the wrong column."""
+    if body.widths is None:
+        return
+    width = max(map(filled, [header.labels, *grid.head[max(0, header.start - 1) : header.start]]))
+    width = width if header.labels else int(np.median(body.widths[dated]))
+    # Between spaces a blank cell cannot be seen, so a short row is as doubtful as a long one.
+    aligned = grid.separator in (" ", "  ") and width > 2
+    wrong = dated & ((body.widths != width) if aligned else (body.widths > width))
+    if wrong.any():
+        at = wrong.argmax()
+        raise job.error(
+            f"this row has {body.widths[at]} cells where {width} are expected; quote any cell that holds the "
+            "separator, such as a number with a comma, and give every column a header",
+            body.rows[at],
+        )
+
+
+def check_numbers(
+    numbers: Numbers, used: Flags, body: Body, columns: list[Column], wide: bool, job: Job
+) -> None:
+    """`used` has a row for each of `columns`."""
+    bad = (numbers.unreadable | np.isinf(numbers.values)).reshape(used.shape) & used
+    if wide:  # a column that is blank at the top and never holds a number is one of remarks
+        blank = np.array([column.holds == "nothing" for column in columns])
+        bad[blank & np.isnan(numbers.values).reshape(used.shape).all(axis=1)] = False
+    if bad.any():
+        column, row = divmod(int(bad.argmax()), used.shape[1])
+        cell = body.amounts[int(bad.argmax())].as_py().strip() or "inf"
+        mark = f' with decimal = "{job.options.decimal}"' if job.options.decimal else ""
+        raise job.error(
+            f"{shown(cell)} under {columns[column].title} is not a number{mark}; correct it, "
+            f"or set missing = [{shown(cell)}] if it marks a missing value",
+            body.rows[row],
+        )
+
+
+def check_undated(
+    cells: list[str],
+    codes: Integers,
+    dated: Flags,
+    numbers: Numbers,
+    body: Body,
+    columns: list[Column],
+    job: Job,
+) -> None:
+    """Skip remarks, repeated headers and footers, but never an amount whose date is spoilt.
+
+    `codes` index the distinct date `cells`. They and `dated` have a row for each of `columns`.
+    """
+    height = dated.shape[1]
+    last = height - 1 - dated[:, ::-1].argmax(axis=1)
+    has_amount = ~np.isnan(numbers.values).reshape(dated.shape)
+    written = np.array([bool(cell) for cell in cells])[codes]
+    skipped = set()
+    for column, row in zip(*np.nonzero(~dated & (has_amount | written)), strict=True):
+        cell = cells[codes[column, row]]
+        if role(cell) == "date" and row < last[column]:
+            label, own = fold(body.amounts[column * height + row].as_py()), fold(columns[column].label)
+            if label and label not in (
+                own,
+                own + fold(columns[column].ticker),
+                fold(columns[column].ticker) + own,
+            ):
+                raise job.error(
+                    "a second table with other columns starts here; split the file", body.rows[row]
+                )
+        elif has_amount[column, row] and (row < last[column] or not _is_summary(cell)):
+            found = f"{shown(cell)} is not a date" if cell else "the date is missing"
+            raise job.error(f"{found}; correct or remove the row", body.rows[row])
+        skipped.add(int(body.rows[row]))
+    if skipped:
+        job.decide("skipped rows", listed(sorted(skipped), 8), "remarks, footers or headers, with no date")
+
+
+def _is_summary(cell: str) -> bool:
+    """Whether a cell below the table is a word such as Total, and not an attempt at a date."""
+    return any(map(str.isalpha, cell)) and len(re.findall(r"\d+", cell)) < 2
+
+
+def check_name(name: str, rows: Integers, job: Job) -> None:
+    """`rows` are those in which the asset has an amount."""
+    if not len(rows):
+        return
+    if not name:
+        raise job.error("the asset's name is missing; fill it in", rows[0])
+    if re.search(r"[\x00-\x1f\x7f]", name):
+        raise job.error(f"the name {shown(name)} holds a control character; remove it", rows[0])
+    if job.doubtful_encoding and not name.isascii():
+        raise job.error(
+            f"the file is not UTF-8, and the name {shown(name)} depends on a guess at its code page; "
+            'set encoding, such as "cp1252", "gbk", "big5" or "shift_jis"'
+        )
