@@ -11,7 +11,7 @@ from tailwatch.risk.copulas.base import Copula
 from tailwatch.risk.forecasters import Forecaster, Outlook, Sampling, joined
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.normal import NormalReturns
-from tailwatch.risk.panel import Panel
+from tailwatch.risk.panel import Panel, Shocks
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import OK, Record
 
@@ -23,7 +23,7 @@ RAREST = 1e-12
 class Filtered(Forecaster):
     panel: Panel
     sampling: Sampling
-    _days: list[Floats] = field(default_factory=list, init=False)
+    _days: list[Shocks] = field(default_factory=list, init=False)
 
     @property
     def status(self) -> str:
@@ -31,23 +31,23 @@ class Filtered(Forecaster):
 
     def scenarios(self, horizon: int) -> Floats:
         if horizon == 1:
-            return self.panel.next_day(self._shocks(self._points()))
+            return self.panel.next_day(self._shocks(self._points()), self.sampling.draws)
         if len(self._days) < horizon:
             self._days = list(self._paths([self._points(day) for day in range(horizon)]))
-        return self.panel.compounded(self._days[:horizon])
+        return self.panel.compounded(self._days[:horizon], self.sampling.draws)
 
     def _points(self, day: int = 0) -> Points:
         return self.sampling.points(len(self.panel.live), day)
 
     @abstractmethod
-    def _shocks(self, points: Points) -> Floats:
+    def _shocks(self, points: Points) -> Shocks:
         """One day's shocks to the live assets."""
 
-    def _paths(self, days: list[Points]) -> Iterator[Floats]:
+    def _paths(self, days: list[Points]) -> Iterator[Shocks]:
         return map(self._shocks, days)
 
-    def _pinned(self, shocks: Floats, asset: int, log_return: float) -> Floats:
-        returns = self.panel.next_day(shocks)
+    def _pinned(self, shocks: Shocks, asset: int, log_return: float) -> Floats:
+        returns = self.panel.next_day(shocks, self.sampling.draws)
         returns[:, asset] = np.expm1(log_return)
         return returns
 
@@ -56,14 +56,16 @@ class FilteredHistorical(Filtered):
     """Tomorrow, each of the window's days of shocks once. Further out, days drawn with replacement."""
 
     def scenarios(self, horizon: int) -> Floats:
-        return self.panel.next_day(self.panel.residuals) if horizon == 1 else super().scenarios(horizon)
+        if horizon > 1:
+            return super().scenarios(horizon)
+        return self.panel.next_day(list(self.panel.residuals.T), len(self.panel.residuals))
 
     def outlook(self, horizon: int) -> Outlook:
         return Scenarios(self.scenarios(horizon), simulated=horizon > 1)
 
-    def _shocks(self, points: Points) -> Floats:
+    def _shocks(self, points: Points) -> Shocks:
         residuals = self.panel.residuals
-        return residuals[(points.uniform[:, 0] * len(residuals)).astype(np.intp)]
+        return list(residuals.T.take((points.uniform[:, 0] * len(residuals)).astype(np.intp), axis=1))
 
 
 @dataclass
@@ -76,8 +78,8 @@ class Lone(Filtered):
     def status(self) -> str:
         return joined([self.panel.status, self.flag])
 
-    def _shocks(self, points: Points) -> Floats:
-        return self.panel.shocks(points.uniform[:, : len(self.panel.live)])
+    def _shocks(self, points: Points) -> Shocks:
+        return self.panel.shocks(points.uniform)
 
     def stressed(self, asset: int, log_return: float) -> Floats:
         return self._pinned(self._shocks(self._points()), asset, log_return)
@@ -93,8 +95,8 @@ class LoneNormal(Lone):
             else super().outlook(horizon)
         )
 
-    def _shocks(self, points: Points) -> Floats:
-        return points.normal[:, : len(self.panel.live)]
+    def _shocks(self, points: Points) -> Shocks:
+        return list(points.normal.T[: len(self.panel.live)])
 
 
 @dataclass
@@ -120,14 +122,14 @@ class Coupled(Filtered):
         sample = self.copula.sample_given(self.panel.live.index(asset), value, self._points())
         return self._pinned(self._as_shocks(sample), asset, log_return)
 
-    def _shocks(self, points: Points) -> Floats:
+    def _shocks(self, points: Points) -> Shocks:
         return self._as_shocks(self.copula.sample(points))
 
-    def _paths(self, days: list[Points]) -> Iterator[Floats]:
+    def _paths(self, days: list[Points]) -> Iterator[Shocks]:
         return map(self._as_shocks, self.copula.paths(days))
 
-    def _as_shocks(self, sample: Floats) -> Floats:
-        return sample if self.copula.on_shocks else self.panel.shocks(sample)
+    def _as_shocks(self, sample: Floats) -> Shocks:
+        return list(sample.T) if self.copula.on_shocks else self.panel.shocks(sample)
 
 
 class CoupledNormal(Coupled):

@@ -9,6 +9,8 @@ import numpy as np
 
 from tailwatch.config.errors import InputError
 from tailwatch.risk.arrays import Floats
+from tailwatch.risk.compiled import kernel
+from tailwatch.risk.elementary import expm1
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.normal import NormalReturns
 from tailwatch.risk.points import Points, sobol_points
@@ -99,8 +101,19 @@ class VarianceCovariance(Forecaster):
 
 
 def simple_returns(log_returns: Floats) -> Floats:
-    """exp(r) - 1 for simulated log returns, which it overwrites."""
-    return np.expm1(np.minimum(log_returns, MAX_LOG_RETURN, out=log_returns), out=log_returns)
+    """exp(r) - 1 for simulated log returns, shaped (draws, assets)."""
+    returns = np.empty(log_returns.shape, order="F")
+    for column, out in zip(np.ascontiguousarray(log_returns.T), returns.T, strict=True):
+        grow(column, 0.0, 1.0, out)
+    return returns
+
+
+@kernel
+def grow(shocks: Floats, mean: float, volatility: float, out: Floats) -> None:
+    """Write the simple return of each shock to `out`."""
+    for row in range(len(shocks)):
+        log_return = mean + volatility * shocks[row]
+        out[row] = np.nan if np.isnan(log_return) else expm1(min(log_return, MAX_LOG_RETURN))
 
 
 def joined(statuses: Iterable[str]) -> str:

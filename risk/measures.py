@@ -8,7 +8,7 @@ from tailwatch.config.errors import FitError, InputError
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.block import Risk
 from tailwatch.risk.ranks import ranks
-from tailwatch.risk.tally import revalue, tally
+from tailwatch.risk.tally import lowest, revalue, tally
 
 
 class Scenarios:
@@ -20,7 +20,7 @@ class Scenarios:
     def __init__(self, returns: Floats, simulated: bool = True) -> None:
         self._simulated = simulated
         self._columns = np.ascontiguousarray(returns.T, dtype=np.float64)
-        self._ascending = np.sort(self._columns, axis=1)
+        self._tails: dict[tuple[bool, int], Floats] = {}
 
     def risk(self, exposures: Floats, levels: tuple[float, ...]) -> Risk:
         """The measures of P&L = returns @ exposures."""
@@ -28,9 +28,10 @@ class Scenarios:
         if not finite:
             raise FitError("the P&L of some scenarios is not a finite number")
         keys.sort()
-        n, weights = len(levels), ranks(len(pnl), levels, self._simulated)
+        n, (firsts, ends, weights, depth) = len(levels), ranks(len(pnl), levels, self._simulated)
+        falls, rises = self._tail(False, depth), self._tail(min(exposures.tolist()) < 0, depth)
         losses, errors, quantiles, alone, shares = tally(
-            self._columns, self._ascending, exposures, pnl, keys, 2 * n, *weights
+            self._columns, falls, rises, exposures, pnl, keys, n, firsts, ends, weights
         )
         if not self._simulated:
             errors[:] = 0
@@ -50,7 +51,13 @@ class Scenarios:
         """Each asset's returns, rearranged to have the ranks that they have in `other`."""
         places = other._columns.argsort(axis=1, kind="stable").argsort(axis=1)
         quantiles = (2 * places + 1) * self._columns.shape[1] // (2 * places.shape[1])
-        return Scenarios(np.take_along_axis(self._ascending, quantiles, axis=1).T, self._simulated)
+        return Scenarios(np.take_along_axis(np.sort(self._columns), quantiles, axis=1).T, self._simulated)
+
+    def _tail(self, short: bool, depth: int) -> Floats:
+        """The worst returns to one unit of each asset, held long or short."""
+        if (short, depth) not in self._tails:
+            self._tails[short, depth] = lowest(-self._columns if short else self._columns, depth)
+        return self._tails[short, depth]
 
 
 def measure(scenarios: Floats, exposures: Floats, levels: Sequence[float], simulated: bool = True) -> Risk:

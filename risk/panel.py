@@ -7,11 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from tailwatch.risk.arrays import Floats
-from tailwatch.risk.forecasters import joined, simple_returns
+from tailwatch.risk.forecasters import grow, joined, simple_returns
 from tailwatch.risk.margins.base import Margin
 from tailwatch.risk.record import Record
 
 CONSTANT = "constant"
+
+# A series of shocks for each asset that moves.
+Shocks = Sequence[Floats]
 
 
 def moving(records: Sequence[Record]) -> list[int]:
@@ -51,28 +54,28 @@ class Panel:
     def residuals(self) -> Floats:
         return aligned([self.margins[asset].residuals for asset in self.live])
 
-    def shocks(self, u: Floats) -> Floats:
+    def shocks(self, u: Floats) -> Shocks:
         """Each margin's quantiles at its column of probabilities."""
-        shocks = np.empty(u.shape, order="F")
-        for column, asset in enumerate(self.live):
-            shocks[:, column] = self.margins[asset].shocks(u[:, column])
-        return shocks
+        return [self.margins[asset].shocks(u[:, column]) for column, asset in enumerate(self.live)]
 
-    def next_day(self, shocks: Floats) -> Floats:
+    def next_day(self, shocks: Shocks, draws: int) -> Floats:
         """Tomorrow's simple returns."""
-        returns = np.zeros((len(shocks), len(self.margins)), order="F")
-        returns[:, self.live] = shocks
-        returns *= self.volatilities
-        returns += self.means
-        return simple_returns(returns)
+        returns, own = (
+            np.empty((draws, len(self.margins)), order="F"),
+            dict(zip(self.live, shocks, strict=True)),
+        )
+        for asset, margin in enumerate(self.margins):
+            column = np.ascontiguousarray(own[asset]) if asset in own else np.zeros(draws)
+            grow(column, margin.mean, margin.volatility, returns[:, asset])
+        return returns
 
-    def compounded(self, paths: Sequence[Floats]) -> Floats:
+    def compounded(self, days: Sequence[Shocks], draws: int) -> Floats:
         """Simple returns over successive days of shocks, through each margin's recursions."""
-        draws = len(paths[0])
-        returns = np.asfortranarray(np.tile(len(paths) * self.means, (draws, 1)))
+        returns = np.tile(len(days) * self.means[:, None], draws).T
         for column, asset in enumerate(self.live):
-            daily = self.margins[asset].simulate(np.array([day[:, column] for day in paths]))
-            returns[:, asset] = daily.sum(axis=0)
+            returns[:, asset] = (
+                self.margins[asset].simulate(np.array([day[column] for day in days])).sum(axis=0)
+            )
         return simple_returns(returns)
 
 

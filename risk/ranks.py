@@ -22,11 +22,13 @@ class Ranks(NamedTuple):
     """Measure m puts `weights[ends[m] : ends[m + 1]]` on successive ranks from `firsts[m]`.
 
     The measures are each level's VaR, then each level's ES, then the quantiles at `GRID`.
+    No VaR or ES looks beyond the worst `depth` scenarios.
     """
 
     firsts: NDArray[np.int64]
     ends: NDArray[np.int64]
     weights: Floats
+    depth: int
 
 
 @lru_cache(maxsize=32)
@@ -39,7 +41,9 @@ def ranks(count: int, levels: tuple[float, ...], simulated: bool) -> Ranks:
         *(quantile(count, p) for p in GRID),
         strict=True,
     )
-    return Ranks(np.array(firsts), np.cumsum([0, *map(len, weights)]), np.concatenate(weights))
+    sizes = [len(window) for window in weights]
+    depth = int(np.add(firsts, sizes)[: 2 * len(levels)].max())
+    return Ranks(np.array(firsts), np.cumsum([0, *sizes]), np.concatenate(weights), depth)
 
 
 def _sample_quantile(count: int, p: float) -> Window:

@@ -4,12 +4,48 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.risk.arrays import Floats
-from tailwatch.risk.compiled import kernel
+from tailwatch.risk.compiled import inlined, kernel, reduction
+from tailwatch.risk.elementary import dot
 
 Integers = NDArray[np.int64]
+Rows = NDArray[np.uint32]
 
 # The sampling error comes from the spread among this many runs of successive scenarios.
 BATCHES = 16
+# Sobol points gain on independent ones as they grow in number, and most for a continuous measure such as
+# ES, whose batches overstate its error two to four times. Its error is therefore scaled by the gain that
+# the batches themselves show in the worst tenth of scenarios, but by no more than this.
+MOST_GAIN = 0.5
+# One scenario in this many is sorted first, to see where a tail ends.
+PILOT = 16
+
+
+def lowest(columns: Floats, depth: int) -> Floats:
+    """At least the `depth` lowest values of each asset, ascending, without sorting the rest."""
+    pilot = np.sort(columns[:, : columns.shape[1] // PILOT], axis=1)
+    expected = depth / PILOT
+    place = int(expected + 3 * expected**0.5)
+    if place < pilot.shape[1]:
+        kept, fewest, most = _at_most(columns, pilot[:, place].copy())
+        if fewest >= depth:
+            return np.sort(kept[:, :most], axis=1)
+    return np.sort(columns, axis=1)
+
+
+@kernel
+def _at_most(columns: Floats, limits: Floats) -> tuple[Floats, int, int]:
+    """Each asset's values up to its limit, padded with infinity; and the fewest and most that any has."""
+    kept, sizes = np.empty_like(columns), np.empty(len(columns), np.int64)
+    for asset in range(len(columns)):
+        out, limit, size = kept[asset], limits[asset], np.uint64(0)
+        for value in columns[asset]:
+            out[size] = value  # Kept only if the size moves on, which spares a branch.
+            size += np.uint64(value <= limit)
+        sizes[asset] = size
+    most = sizes.max()
+    for asset in range(len(columns)):
+        kept[asset, sizes[asset] : most] = np.inf
+    return kept, sizes.min(), most
 
 
 @kernel
@@ -36,80 +72,79 @@ def revalue(columns: Floats, exposures: Floats) -> tuple[bool, Floats, Floats]:
 @kernel
 def tally(
     columns: Floats,
-    ascending: Floats,
+    falls: Floats,
+    rises: Floats,
     exposures: Floats,
     pnl: Floats,
     keys: Floats,
-    measures: int,
+    levels: int,
     firsts: Integers,
     ends: Integers,
     weights: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Apply `Ranks` to the sorted keys: losses, their errors, quantiles, losses alone and contributions."""
+    """Apply `Ranks` to the sorted keys: losses, their errors, quantiles, losses alone and contributions.
+
+    `falls` holds each asset's lowest returns, and `rises` the lowest of their negatives.
+    """
     assets, count = columns.shape
     rows, ranked = np.empty(count, np.uint32), np.empty(count)
-    key_bits, mask = keys.view(np.int64), _row_mask(count)
+    key_bits, mask, measures = keys.view(np.int64), _row_mask(count), 2 * levels
     for rank in range(count):
         rows[rank] = key_bits[rank] & mask
+    for rank in range(count):
         ranked[rank] = pnl[rows[rank]]
     losses, errors = np.zeros(measures), np.zeros(measures)
     alone, shares = np.zeros((measures, assets)), np.zeros((measures, assets))
     for m in range(measures):
         weight, first = weights[ends[m] : ends[m + 1]], firsts[m]
-        losses[m] -= _dot(weight, ranked[first:])
-        errors[m] = _sampling_error(ranked, rows, first, weight)
+        losses[m] -= dot(weight, ranked[first:])
+        errors[m] = _errors(ranked, rows, first, weight)[0]
         for asset in range(assets):
-            exposure, own = exposures[asset], ascending[asset]
-            single = _dot(weight, own[first:]) if exposure >= 0 else _dot(weight, own[::-1][first:])
-            alone[m, asset] -= exposure * single
+            exposure = exposures[asset]
+            own = falls[asset] if exposure >= 0 else rises[asset]
+            alone[m, asset] -= abs(exposure) * dot(weight, own[first:])
             shares[m, asset] -= exposure * _dot_at(weight, columns[asset], rows[first:])
+    batched, independent = _errors(ranked, rows, 0, np.ones(count // 10))
+    if batched < independent:
+        for m in range(levels, measures):
+            # However even the points, nothing averages out how far the worst scenario lies beyond the next.
+            outlier = weights[ends[m]] * (ranked[1] - ranked[0])
+            errors[m] = max(errors[m] * max(batched / independent, MOST_GAIN), outlier)
     quantiles, highest = np.empty(len(firsts) - measures), -np.inf
     for m in range(measures, len(firsts)):
         # Rounding must not let the quantiles of tied scenarios fall.
-        highest = max(highest, _dot(weights[ends[m] : ends[m + 1]], ranked[firsts[m] :]))
+        highest = max(highest, dot(weights[ends[m] : ends[m + 1]], ranked[firsts[m] :]))
         quantiles[m - measures] = highest
     return losses, errors, quantiles, alone, shares
 
 
 @kernel
-def _sampling_error(ranked: Floats, rows: NDArray[np.uint32], first: int, weight: Floats) -> float:
-    """The standard error of a weighted mean of ranks, from the batch totals of each scenario's influence.
+def _errors(ranked: Floats, rows: Rows, first: int, weight: Floats) -> tuple[float, float]:
+    """The standard error of a weighted sum of ranks: by batches, and were the scenarios independent.
 
-    One more scenario at some rank would push each later one up a rank: that change is its influence.
+    One more scenario at some rank would push each later one up a rank. The change is its influence,
+    and the error of the sum is that of the total of all influences.
     """
     count = len(ranked)
-    totals, per_row, influence = np.zeros(BATCHES), BATCHES / count, 0.0
+    totals, per_row, influence, squares = np.zeros(BATCHES), BATCHES / count, 0.0, 0.0
     for rank in range(min(first + len(weight), count - 1) - 1, -1, -1):
         if rank >= first:
             influence += weight[rank - first] * (ranked[rank + 1] - ranked[rank])
         totals[np.uint32(rows[rank] * per_row)] += influence
-    return float(np.sqrt(totals.var() * BATCHES**2 / (BATCHES - 1)))
+        squares += influence**2
+    batched = totals.var() * BATCHES**2 / (BATCHES - 1)
+    return np.sqrt(batched), np.sqrt(squares - totals.sum() ** 2 / count)
 
 
-@kernel
-def _dot(weight: Floats, values: Floats) -> float:
-    """Four running sums do not wait on each other, and fix the order of addition."""
-    a = b = c = d = 0.0
-    whole = len(weight) // 4
-    for step in range(whole):
-        a += weight[4 * step] * values[4 * step]
-        b += weight[4 * step + 1] * values[4 * step + 1]
-        c += weight[4 * step + 2] * values[4 * step + 2]
-        d += weight[4 * step + 3] * values[4 * step + 3]
-    for place in range(4 * whole, len(weight)):
-        a += weight[place] * values[place]
-    return (a + b) + (c + d)
-
-
-@kernel
-def _dot_at(weight: Floats, values: Floats, rows: NDArray[np.uint32]) -> float:
+@reduction
+def _dot_at(weight: Floats, values: Floats, rows: Rows) -> float:
     total = 0.0
     for place in range(len(weight)):
         total += weight[place] * values[rows[place]]
     return total
 
 
-@kernel
+@inlined
 def _row_mask(count: int) -> int:
     mask = 1
     while mask < count - 1:

@@ -1,5 +1,8 @@
 """From a block to its forecasts: refit every model on every day, and measure each book that asks."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from tailwatch.config.errors import TailwatchError
@@ -29,37 +32,30 @@ def walk(block: Block) -> BlockResult:
             day = Day(block, index, result.fits[-1] if index else block.previous)
             for model, everyone in readers.items():
                 asking = [(book, name) for book, name in everyone if book.wanted[name][index]]
-                _run(day, index, model, asking, result)
+                with _blamed(asking, result):
+                    _forecast(day.fit(model), index, asking, result)
             result.fits.append(day.fits)
     return result
 
 
-def _run(day: Day, index: int, model: Model, asking: list[Reader], result: BlockResult) -> None:
-    """Whatever goes wrong in one model, or at one horizon, the others must still be forecast."""
-    try:
-        forecaster = day.fit(model)
-    except Exception as error:
-        _blame(asking, error, result)
-        return
+def _forecast(forecaster: Forecaster, index: int, asking: list[Reader], result: BlockResult) -> None:
     # The longest horizon comes first, so that the others reuse the start of its paths.
     for horizon in sorted({horizon for book, _ in asking for horizon in book.horizons}, reverse=True):
         readers = [(book, name) for book, name in asking if horizon in book.horizons]
-        try:
-            result.forecasts.extend(_forecasts(forecaster, index, horizon, readers))
-        except Exception as error:
-            _blame(readers, error, result)
+        with _blamed(readers, result):
+            outlook, status = forecaster.outlook(horizon), forecaster.status
+            for book, name in readers:
+                with _blamed([(book, name)], result):
+                    risk = outlook.risk(np.array(book.exposures[index], dtype=np.float64), book.levels)
+                    result.forecasts.append(Forecast(book.portfolio, name, index, horizon, status, risk))
 
 
-def _forecasts(forecaster: Forecaster, index: int, horizon: int, readers: list[Reader]) -> list[Forecast]:
-    outlook, status = forecaster.outlook(horizon), forecaster.status
-    forecasts = []
-    for book, name in readers:
-        risk = outlook.risk(np.array(book.exposures[index], dtype=np.float64), book.levels)
-        forecasts.append(Forecast(book.portfolio, name, index, horizon, status, risk))
-    return forecasts
-
-
-def _blame(readers: list[Reader], error: Exception, result: BlockResult) -> None:
-    cause = str(error) if isinstance(error, TailwatchError) else f"{type(error).__name__}: {error}"
-    for book, name in readers:
-        result.failures.setdefault((book.portfolio, name), cause)
+@contextmanager
+def _blamed(readers: list[Reader], result: BlockResult) -> Iterator[None]:
+    """Whatever goes wrong for these readers is noted, and the others are still forecast."""
+    try:
+        yield
+    except Exception as error:
+        cause = str(error) if isinstance(error, TailwatchError) else f"{type(error).__name__}: {error}"
+        for book, name in readers:
+            result.failures.setdefault((book.portfolio, name), cause)

@@ -29,10 +29,10 @@ def test_the_closed_form_agrees_with_exact_revaluation(exposures):
     simulated, closed = measure(drawn, exposures, LEVELS), RETURNS.risk(np.array(exposures), LEVELS)
     for name in ("var", "es", "standalone_var", "standalone_es"):
         assert getattr(closed, name) == pytest.approx(getattr(simulated, name), rel=2e-3)
-    # Conditioning on z, not on the P&L, moves a share by about exposure * variance * z, up to 0.05 here;
-    # and few scenarios lie near VaR, which adds a standard error of 0.03.
-    assert closed.var_contribution == pytest.approx(simulated.var_contribution, abs=0.075)
-    assert closed.es_contribution == pytest.approx(simulated.es_contribution, abs=0.02)
+    # Conditioning on z, not on the P&L, moves a share by about exposure * variance * z, with z under 3.
+    convexity = 3 * np.abs(exposures * COVARIANCE.diagonal()).max()
+    assert closed.var_contribution == pytest.approx(simulated.var_contribution, abs=convexity)
+    assert closed.es_contribution == pytest.approx(simulated.es_contribution, abs=convexity)
 
 
 def test_a_perfect_hedge_has_no_risk():
