@@ -1,0 +1,1 @@
+"""The evidence on which a model is built and challenged."""
