@@ -1,15 +1,17 @@
 """The arguments that several commands share."""
 
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from cyclopts import Parameter
 
-from tailwatch.config.errors import InputError
+from tailwatch.config.errors import InputError, listed
 from tailwatch.config.load import DEFAULT_PATH
 
 CONFIG = DEFAULT_PATH
+T = TypeVar("T")
 
 
 def _day(_type: Any, tokens: Any) -> date:
@@ -39,3 +41,10 @@ def check_output(path: Path, store: Path) -> None:
         raise InputError(f"{path} is inside the store, which only runs may write to")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"cannot write {path}: name a file in a folder that exists")
+
+
+def one_of(kind: str, given: T | None, configured: Sequence[T], default: T) -> T:
+    """A level or horizon that the portfolio has."""
+    if given is not None and given not in configured:
+        raise InputError(f"the portfolio has no {kind} {given}; choose from {listed(configured)}")
+    return default if given is None else given

@@ -11,7 +11,7 @@ from cronsim import CronSim, CronSimError
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from tailwatch.config.catalogue import BUILT_IN
-from tailwatch.config.errors import InputError, unknown
+from tailwatch.config.errors import InputError, listed, unknown
 from tailwatch.config.models import Model, ModelSpec
 from tailwatch.config.portfolios import Portfolio
 from tailwatch.config.section import FilePath, Section, TimeZone, explain
@@ -91,6 +91,13 @@ class Settings(Section):
         if name not in self.portfolios:
             raise InputError(unknown("portfolio", name, self.portfolios))
         return self.portfolios[name]
+
+    def chosen(self, portfolio: str | None) -> str:
+        """The portfolio named or, if there is just one, that one."""
+        if portfolio is None and len(self.portfolios) > 1:
+            raise InputError(f"say which portfolio with --portfolio: {listed(self.portfolios)}")
+        self.portfolio(name := portfolio or next(iter(self.portfolios)))
+        return name
 
     def spec(self, model: str) -> ModelSpec:
         return self.models.get(model) or ModelSpec.model_validate({"base": model})

@@ -1,10 +1,10 @@
 """The daily flow and the backfill flow."""
 
 import logging
-import time
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
+from time import sleep
 
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
@@ -51,7 +51,7 @@ def daily(
         if not (run.request.patient and run.waiting):
             return _outcome(run)
         get_run_logger().info("Waiting for prices until %s", deadline)
-        time.sleep(min(schedule.retry_minutes * 60, left))
+        sleep(min(schedule.retry_minutes * 60, left))
 
 
 @flow(name="tailwatch-backfill", persist_result=False)

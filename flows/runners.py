@@ -33,7 +33,7 @@ def open_runner(runner: Runner, dask_address: str | None, blocks: int) -> Abstra
     workers = min(worker_count(), blocks)
     if runner == "dask" or dask_address:
         return _dask(dask_address, workers)
-    return _local(workers if blocks > IN_PROCESS_BLOCKS else 0)
+    return _local(workers if workers > 1 and blocks > IN_PROCESS_BLOCKS else 0)
 
 
 @contextmanager

@@ -31,7 +31,8 @@ class Holding:
     sha256: str | None = None
 
     def on(self, dates: Dates) -> Floats:
-        return self.amounts[np.searchsorted(self.changes, dates, side="right") - 1]
+        """The amounts at each date's close. A date before the period gets its first amounts."""
+        return self.amounts[np.maximum(np.searchsorted(self.changes, dates, side="right") - 1, 0)]
 
 
 def holdings(portfolio: Portfolio, described: Mapping[str, Asset]) -> list[Holding]:

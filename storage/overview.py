@@ -3,12 +3,15 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tailwatch.config import Settings
 from tailwatch.config.errors import listed, span
 from tailwatch.config.portfolios import Limit
 from tailwatch.storage.views import Views
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Row = dict[str, Any]
 
@@ -111,3 +114,15 @@ def warnings(views: Views, today: date) -> dict[str, list[str]]:
         ):
             found[row["portfolio"]].append(f"{text} {span(row['dates'])} (see the view '{view}')")
     return found
+
+
+def comparable_ledger(views: Views, portfolio: str, horizon: int, level: float) -> "DataFrame":
+    """The ledger of the models under test, each under its latest settings. `day` numbers the dates."""
+    sql = """
+        SELECT *, dense_rank() OVER (ORDER BY as_of) - 1 AS day
+        FROM (
+            FROM latest.ledger SEMI JOIN coverage USING (portfolio, model)
+            WHERE portfolio = $portfolio AND horizon = $horizon AND level = $level
+            QUALIFY fingerprint = arg_max(fingerprint, forecast_commit) OVER (PARTITION BY model)
+        ) ORDER BY model, as_of"""
+    return views.query(sql, portfolio=portfolio, horizon=horizon, level=level)

@@ -140,10 +140,11 @@ def _definitions() -> dict[str, str]:
         views[f"stored.{name}"] = f"SELECT * FROM _{name}"
         if not table.key:
             continue
-        last = f'max("commit") OVER (PARTITION BY {", ".join(table.key)})'
+        key = ", ".join(table.key)
+        last = f'max("commit") OVER (PARTITION BY {key})'
         views[f"latest.{name}"] = f'SELECT * FROM stored.{name} QUALIFY "commit" = {last}'
         if name not in _INTERNAL:
-            views[name] = f"SELECT * EXCLUDE ({provenance}) FROM latest.{name}"
-            views[f"{name}_history"] = f"SELECT * FROM stored.{name}"
+            views[name] = f"SELECT * EXCLUDE ({provenance}) FROM latest.{name} ORDER BY {key}"
+            views[f"{name}_history"] = f'SELECT * FROM stored.{name} ORDER BY {key}, "commit"'
     written = Path(__file__).with_suffix(".sql").read_text(encoding="utf-8")
     return views | dict(re.findall(r"(?s)CREATE VIEW (\S+) AS\n(.*?);", written))

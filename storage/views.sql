@@ -3,7 +3,7 @@
 -- Unless it is defined here, X_history is stored.X and X is latest.X, without its provenance.
 
 CREATE VIEW runs AS
-SELECT id AS run_id, * EXCLUDE (id, "commit", run_id, written_at) FROM latest.runs;
+SELECT id AS run_id, * EXCLUDE (id, "commit", run_id, written_at) FROM latest.runs ORDER BY started_at;
 
 CREATE VIEW runs_history AS
 SELECT * EXCLUDE (id) FROM stored.runs;
@@ -18,32 +18,36 @@ SELECT p.*, coalesce(s.scale, 1) AS scale
 FROM latest.prices p ASOF LEFT JOIN steps s ON p.asset = s.asset AND p."commit" < s."commit";
 
 CREATE VIEW prices AS
-SELECT asset, date, close * scale AS close FROM latest.scaled_prices;
+SELECT asset, date, close * scale AS close FROM latest.scaled_prices ORDER BY asset, date;
 
 CREATE VIEW rescalings AS
-SELECT * FROM stored.rescalings;
+SELECT * FROM stored.rescalings ORDER BY "commit", asset;
 
 CREATE VIEW notes AS
-SELECT * FROM stored.notes;
+SELECT * FROM stored.notes ORDER BY "commit";
 
 CREATE VIEW findings AS
 SELECT asset, date, kind, grave, detail, a.reason IS NOT NULL AS accepted, a.reason, a.who
 FROM latest.findings f LEFT JOIN latest.acceptances a USING (asset, date, kind)
-WHERE present;
+WHERE present ORDER BY asset, date, kind;
 
 CREATE VIEW margin_fits AS
-SELECT * EXCLUDE (chain, "commit", run_id, written_at) FROM latest.margin_fits;
+SELECT * EXCLUDE (chain, "commit", run_id, written_at) FROM latest.margin_fits
+ORDER BY portfolio, as_of, asset, margin;
 
 CREATE VIEW copula_fits AS
-SELECT * EXCLUDE (chain, "commit", run_id, written_at) FROM latest.copula_fits;
+SELECT * EXCLUDE (chain, "commit", run_id, written_at) FROM latest.copula_fits
+ORDER BY portfolio, as_of, model;
 
 CREATE VIEW forecasts AS
-SELECT * EXCLUDE (basis, known_commit, "commit", run_id, written_at) FROM latest.forecasts;
+SELECT * EXCLUDE (basis, known_commit, "commit", run_id, written_at) FROM latest.forecasts
+ORDER BY portfolio, model, as_of, horizon, level;
 
 CREATE VIEW distributions AS
 SELECT portfolio, model, as_of, horizon, quantiles
 FROM latest.distributions
-SEMI JOIN latest.forecasts USING (portfolio, model, as_of, horizon, basis, fingerprint);
+SEMI JOIN latest.forecasts USING (portfolio, model, as_of, horizon, basis, fingerprint)
+ORDER BY portfolio, model, as_of, horizon;
 
 CREATE VIEW holdings_history AS
 SELECT
@@ -55,7 +59,8 @@ FROM stored.inputs;
 
 CREATE VIEW holdings AS
 SELECT * EXCLUDE ("commit", run_id, written_at) FROM holdings_history
-QUALIFY "commit" = max("commit") OVER (PARTITION BY portfolio, as_of);
+QUALIFY "commit" = max("commit") OVER (PARTITION BY portfolio, as_of)
+ORDER BY portfolio, as_of, asset;
 
 CREATE VIEW contributions_history AS
 SELECT
@@ -67,10 +72,12 @@ FROM stored.contributions c JOIN latest.inputs USING (portfolio, as_of, basis);
 
 CREATE VIEW contributions AS
 SELECT * EXCLUDE ("commit", run_id, written_at) FROM contributions_history
-QUALIFY "commit" = max("commit") OVER (PARTITION BY portfolio, model, as_of, horizon, level);
+QUALIFY "commit" = max("commit") OVER (PARTITION BY portfolio, model, as_of, horizon, level)
+ORDER BY portfolio, model, as_of, horizon, level, asset;
 
 CREATE VIEW ledger AS
-SELECT * EXCLUDE (forecast_commit, "commit", run_id, written_at) FROM latest.ledger;
+SELECT * EXCLUDE (forecast_commit, "commit", run_id, written_at) FROM latest.ledger
+ORDER BY portfolio, model, as_of, horizon, level;
 
 CREATE VIEW exceptions AS
 SELECT * FROM ledger WHERE exception;
@@ -81,10 +88,11 @@ SELECT * FROM stored.ledger WHERE exception;
 -- Each assessment of a portfolio replaces all of its coverage rows.
 CREATE VIEW coverage AS
 SELECT c.* EXCLUDE ("commit", run_id, written_at)
-FROM stored.coverage c SEMI JOIN latest.assessments a ON c."commit" = a."commit" AND c.portfolio = a.portfolio;
+FROM stored.coverage c SEMI JOIN latest.assessments a ON c."commit" = a."commit" AND c.portfolio = a.portfolio
+ORDER BY c.portfolio, model, horizon, level, span, test;
 
 CREATE VIEW gaps AS
-SELECT portfolio, unnest(gaps) AS as_of FROM latest.assessments;
+SELECT portfolio, unnest(gaps) AS as_of FROM latest.assessments ORDER BY ALL;
 
 -- Forecasts that rest on a close that has since been corrected, or on a carried one that has since arrived.
 CREATE VIEW outdated_forecasts AS
@@ -100,4 +108,5 @@ WITH changes AS (
     GROUP BY ALL
 )
 SELECT portfolio, model, as_of, horizon, level, var, es, changed_assets
-FROM latest.forecasts JOIN days USING (portfolio, as_of, basis, known_commit);
+FROM latest.forecasts JOIN days USING (portfolio, as_of, basis, known_commit)
+ORDER BY portfolio, model, as_of, horizon, level;

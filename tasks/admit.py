@@ -7,10 +7,10 @@ import numpy as np
 
 from tailwatch.config import InputError, TailwatchError
 from tailwatch.config.errors import listed
-from tailwatch.config.settings import Settings
 from tailwatch.prices.holdings import holdings
 from tailwatch.prices.panel import Universe
 from tailwatch.prices.positions import read_pnl
+from tailwatch.storage.lineage import settings_of
 from tailwatch.storage.views import Views
 from tailwatch.tasks.market import Market
 from tailwatch.tasks.run import Run
@@ -103,9 +103,3 @@ def _check_conversions(name: str, stretches: list[Stretch], views: Views) -> Non
                         f"the currency conversion of {asset} has changed since the stored forecasts were made. "
                         f"Undo the change, or {RESTATE}"
                     )
-
-
-def settings_of(views: Views, run_id: str) -> Settings:
-    """The settings under which a run was made."""
-    (row,) = views.rows("SELECT settings FROM runs WHERE run_id = $run_id", run_id=run_id)
-    return Settings.model_validate_json(row["settings"])

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.config import InputError, Settings
+from tailwatch.config import InputError
 from tailwatch.config.sources import Source
 from tailwatch.prices.panel import Series
 from tailwatch.prices.revisions import revise
@@ -45,7 +45,7 @@ def _reaches_further_back(asset: str, series: Series, market: Market, tolerance:
     return bool(revise(market.history[asset], market.scales[asset], series, tolerance).corrected[0])
 
 
-def merge(deliveries: Mapping[str, list[Delivery]], settings: Settings) -> dict[str, Delivered]:
+def merge(deliveries: Mapping[str, list[Delivery]], sources: Mapping[str, Source]) -> dict[str, Delivered]:
     """Join the files and replies that hold the same asset. They must agree where they overlap."""
     pieces = defaultdict(list)
     for source, delivered in deliveries.items():
@@ -59,7 +59,7 @@ def merge(deliveries: Mapping[str, list[Delivery]], settings: Settings) -> dict[
         closes = np.concatenate([series.closes for _, series in found])
         part = np.repeat(np.arange(len(found)), [len(series.dates) for _, series in found])
         unique, first, inverse = np.unique(dates, return_index=True, return_inverse=True)
-        tolerance = max(settings.sources[source].tolerance for source, _ in parts)
+        tolerance = max(sources[source].tolerance for source, _ in parts)
         for row in np.flatnonzero(np.abs(closes - closes[first][inverse]) > tolerance * closes)[:1]:
             other = first[inverse[row]]
             raise InputError(

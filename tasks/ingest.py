@@ -34,7 +34,7 @@ class Intake:
         self._latest = max((series.dates[-1] for series in self._history.values()), default=None)
         self._assets = {row["asset"]: row for row in views.rows("SELECT * FROM assets")}
 
-        delivered = merge(deliveries, run.settings)
+        delivered = merge(deliveries, run.settings.sources)
         findings = [finding for asset, closes in delivered.items() for finding in self._take(asset, closes)]
         self._add_findings(findings, list(delivered), views)
         known = views.rows("SELECT * FROM files")

@@ -9,7 +9,6 @@ import numpy as np
 
 from tailwatch.config.errors import span
 from tailwatch.config.portfolios import Portfolio
-from tailwatch.prices.holdings import exposures
 from tailwatch.prices.panel import Dates
 from tailwatch.risk.arrays import Flags
 from tailwatch.risk.block import Book
@@ -97,22 +96,16 @@ class Plan:
         return {tuple(row.values()) for row in self._views.rows(sql, reason=reason)} if reason else set()
 
     def _unrestated(self, name: str, model: str, stretch: Stretch, chain: Chain, days: Days) -> Days:
-        amounts, money = self._held(name, stretch, days)
+        amounts, money = stretch.held(days, self._run.settings.portfolio(name).value)
         key = (name, model, self._fingerprints[name][model])
         done = [
-            (*key, chain.basis(*held)) in self._restated for held in zip(days.tolist(), amounts, money, strict=True)
+            (*key, chain.basis(*held)) in self._restated
+            for held in zip(days.tolist(), amounts, money, strict=True)
         ]
         return days[
             ~np.array(done, bool)
             | lacks(self._run.settings.portfolio(name), self._stored[name, model], stretch.panel.dates[days])
         ]
-
-    def _held(self, name: str, stretch: Stretch, days: Days) -> tuple[np.ndarray, np.ndarray]:
-        amounts, value = (
-            stretch.holding.on(stretch.panel.dates[days]),
-            self._run.settings.portfolio(name).value,
-        )
-        return amounts, exposures(stretch.holding.held_as, amounts, stretch.panel.closes[days], value)
 
     def _job(self, chain: Chain, shares: list[Share]) -> Job:
         settings, panel = self._run.settings, chain.panel
@@ -126,7 +119,7 @@ class Plan:
         books, entries = [], {}
         for share in shares:
             name, held, holding = share.portfolio, settings.portfolio(share.portfolio), share.stretch.holding
-            amounts, money = self._held(name, share.stretch, days)
+            amounts, money = share.stretch.held(days, held.value)
             applied = {model: settings.model(name, model, panel.universe.assets) for model in share.wanted}
             wanted = {model: np.isin(days, rows) for model, rows in share.wanted.items()}
             books.append(Book(name, applied, held.levels, held.horizons, money, wanted))

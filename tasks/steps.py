@@ -11,6 +11,7 @@ from prefect.cache_policies import NO_CACHE
 
 from tailwatch.config import InputError, TailwatchError
 from tailwatch.config.errors import SourceError, span
+from tailwatch.prices.calendars import check_exchange
 from tailwatch.prices.positions import read_pnl
 from tailwatch.storage.checkpoint import checkpoint
 from tailwatch.storage.tables import ACTUAL_PNL, CONTRIBUTIONS, FORECASTS, LEDGER, TABLES
@@ -39,6 +40,8 @@ def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
 @task(name="ingest", **_PLAIN)
 def ingest(run: Run) -> None:
     """Store new and corrected prices. If no portfolio can run, raise and store nothing."""
+    for exchange in {asset.exchange for asset in run.settings.assets.values() if asset.exchange}:
+        check_exchange(exchange)
     views = run.views()
     stored = views.rows("SELECT source, asset FROM assets")
     deliveries, broken = {}, {}

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from tailwatch.config import InputError, Settings
 from tailwatch.config.errors import unknown
 from tailwatch.config.portfolios import Portfolio
-from tailwatch.prices.holdings import Holding, holdings
+from tailwatch.prices.holdings import Holding, exposures, holdings
 from tailwatch.prices.panel import Dates, Panel
-from tailwatch.risk.arrays import Flags
+from tailwatch.risk.arrays import Flags, Floats
 from tailwatch.tasks.market import Market
 
 Days = NDArray[np.int64]
@@ -28,6 +28,11 @@ class Stretch:
     @property
     def dates(self) -> Dates:
         return self.panel.dates[self.days]
+
+    def held(self, days: Days, value: float) -> tuple[Floats, Floats]:
+        """The amounts and the exposures at some rows of the panel."""
+        amounts = self.holding.on(self.panel.dates[days])
+        return amounts, exposures(self.holding.held_as, amounts, self.panel.closes[days], value)
 
 
 def timeline(settings: Settings, name: str, market: Market) -> list[Stretch]:

@@ -1,13 +1,38 @@
 import os
+import shutil
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 
+import httpx
 import pytest
 from hypothesis import settings
+
+# Set before Prefect is imported, so that no test sees the developer's profile or touches their server.
+for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+    del os.environ[name]
+PREFECT_HOME = tempfile.mkdtemp(prefix="tailwatch-prefect-")
+os.environ.update(
+    PREFECT_HOME=PREFECT_HOME,
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
+    DO_NOT_TRACK="1",
+    TAILWATCH_WORKERS="1",
+    OPENBLAS_NUM_THREADS="1",
+)
+pytest.register_assert_rewrite("tests.project")
+
+from tests.processes import BIN, free_port, service, wait_until  # noqa: E402
+from tests.project import Project  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
 DATA = Path(os.environ.get("TAILWATCH_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def pytest_unconfigure():
+    shutil.rmtree(PREFECT_HOME, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")
@@ -19,3 +44,55 @@ def data():
             pytest.fail(reason)
         pytest.skip(reason)
     return DATA
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    """A real `prefect server start`, made the configured API of this process and its children."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    port = free_port()
+    url = f"http://127.0.0.1:{port}/api"
+    command = [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"]
+    prompt = {
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.5",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "5",
+    }
+
+    def answers():
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{url}/health").is_success
+
+    with (
+        service(command, Path(PREFECT_HOME) / "server.log", env=prompt),
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        wait_until(answers)
+        patch.setenv("PREFECT_API_URL", url)
+        with temporary_settings({PREFECT_API_URL: url}):
+            yield url
+            EventsWorker.drain_all()
+            APILogWorker.drain_all()
+
+
+@pytest.fixture
+def project(tmp_path, prefect_server):
+    """A folder with prices and settings, in which nothing has run."""
+    return Project(tmp_path / "project")
+
+
+@pytest.fixture(scope="session")
+def _finished(tmp_path_factory, prefect_server):
+    project = Project(tmp_path_factory.mktemp("finished"))
+    project.tailwatch("run")
+    return project
+
+
+@pytest.fixture
+def finished(_finished, tmp_path):
+    """That folder after one `tailwatch run`: 50 as_of dates, from 2020-07-29 to 2020-10-06."""
+    return _finished.copy(tmp_path / "finished")

@@ -1,0 +1,89 @@
+"""`tailwatch replay`"""
+
+from datetime import date
+from typing import Annotated
+
+from cyclopts import Parameter, validators
+
+from tailwatch.cli.options import CONFIG, Config, Format, KnownAt, MaybeDay
+from tailwatch.cli.output import line, remark, show
+from tailwatch.config import InputError, TailwatchError, load_settings
+from tailwatch.config.errors import listed, span
+from tailwatch.flows.progress import progress
+from tailwatch.storage import Views, open_views
+from tailwatch.tasks.replay import Replayer, Row, Selection, select
+from tailwatch.tasks.versions import versions
+
+MOST_SHOWN = 20
+
+
+def replay(
+    *,
+    as_of: MaybeDay = None,
+    first: Annotated[MaybeDay, Parameter(name="--from")] = None,
+    last: Annotated[MaybeDay, Parameter(name="--to")] = None,
+    sample: Annotated[int, Parameter(validator=validators.Number(gte=1))] = 20,
+    portfolio: str | None = None,
+    model: str | None = None,
+    tolerance: Annotated[float, Parameter(validator=validators.Number(gte=0))] = 1e-9,
+    known_at: KnownAt = None,
+    config: Config = CONFIG,
+    format: Format = "table",
+) -> None:
+    """Recompute stored forecasts from what was known then, and report any difference.
+
+    Parameters
+    ----------
+    as_of
+        Replay this date.
+    first
+        Replay every date from this one.
+    last
+        Replay every date up to this one.
+    sample
+        How many dates to replay when none are given.
+    portfolio
+        Only this portfolio.
+    model
+        Only this model.
+    tolerance
+        The largest relative difference that passes.
+    """
+    views = open_views(load_settings(config).store, known_at)
+    dates = (as_of or first or date.min, as_of or last or date.max)
+    groups = select(views, Selection(*dates, portfolio, model, None if as_of or first or last else sample))
+    if not groups:
+        raise InputError("no stored forecast matches; the view 'forecasts' lists them")
+    replayer = Replayer(views)
+    rows: list[Row] = []
+    with progress("Replaying", len(groups)) as advance:
+        for group in groups:
+            rows += replayer.replay(group)
+            advance()
+    differing = [row for row in rows if row["difference"] is None or not row["difference"] <= tolerance]
+    if format != "table":
+        show(rows, format)
+    elif differing:
+        show(differing[:MOST_SHOWN], format)
+    else:
+        days = span(sorted({row["as_of"] for row in rows}))
+        largest = max(row["difference"] for row in rows)
+        line(
+            f"All {len(rows):,} forecasts of {days} match. The largest relative difference is {largest:.2g}."
+        )
+    if differing:
+        _remark_on_versions(views, {group[0]["run_id"] for group in groups})
+        raise TailwatchError(f"{len(differing):,} of {len(rows):,} forecasts differ from what is stored")
+
+
+def _remark_on_versions(views: Views, run_ids: set[str]) -> None:
+    now = versions()
+    runs = views.rows("SELECT versions FROM runs WHERE list_contains($ids, run_id)", ids=list(run_ids))
+    changed = {
+        f"{name} {then} (now {now.get(name)})"
+        for run in runs
+        for name, then in run["versions"].items()
+        if then != now.get(name)
+    }
+    if changed:
+        remark(f"note: they were made with {listed(sorted(changed))}")

@@ -1,0 +1,81 @@
+"""`tailwatch stress`"""
+
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from tailwatch.cli.options import CONFIG, AsOf, Config, FittedModel, Format, Portfolio
+from tailwatch.cli.output import line, number, show_figures
+from tailwatch.config import InputError, load_settings
+from tailwatch.config.errors import unknown
+from tailwatch.risk.measures import measure
+from tailwatch.risk.scenarios import scenarios, stressed_scenarios
+from tailwatch.storage import open_views
+from tailwatch.tasks.study import Study
+
+
+def stress(
+    asset: str,
+    shock: Annotated[str, Parameter(allow_leading_hyphen=True)],
+    *,
+    portfolio: Portfolio = None,
+    model: FittedModel = None,
+    as_of: AsOf = None,
+    config: Config = CONFIG,
+    format: Format = "table",
+) -> None:
+    """Show the next day's loss distribution, given a shock to one asset.
+
+    Parameters
+    ----------
+    asset
+        The asset that is shocked. The others follow through the model's dependence.
+    shock
+        Its return, such as -0.1 or -10%.
+    """
+    settings, move = load_settings(config), _fraction(shock)
+    study = Study.of(open_views(settings.store), settings, settings.chosen(portfolio), as_of)
+    if asset not in study.assets:
+        raise InputError(unknown("asset", asset, study.assets))
+    name, levels = study.model_name(model), settings.portfolio(study.portfolio).levels
+    block, applied = study.block(name), study.model(name)
+    shocked = stressed_scenarios(block, applied, study.assets.index(asset), move)
+    risk, usual = (
+        measure(returns, study.exposures, levels) for returns in (shocked, scenarios(block, applied))
+    )
+    mean_pnl = shocked.mean(axis=0) * study.exposures
+    rows = [
+        {
+            "level": level,
+            "var": risk.var[i],
+            "es": risk.es[i],
+            "usual_var": usual.var[i],
+            "usual_es": usual.es[i],
+        }
+        for i, level in enumerate(levels)
+    ]
+    if format != "table":
+        given = {
+            "portfolio": study.portfolio,
+            "model": name,
+            "as_of": study.as_of,
+            "asset": asset,
+            "shock": move,
+        }
+        show_figures([given | row | {"mean_pnl": mean_pnl.sum()} for row in rows], format)
+        return
+    line(f"{study.portfolio} as of {study.as_of}, if {asset} returns {move:+.2%} the next day ({name})")
+    line(f"Mean P&L: {number(mean_pnl.sum())}\n")
+    show_figures(rows, format)
+    line()
+    by_asset = zip(study.assets, shocked.mean(axis=0), mean_pnl, strict=True)
+    show_figures(
+        [{"asset": a, "mean return": f"{r:+.2%}", "mean P&L": pnl} for a, r, pnl in by_asset], format
+    )
+
+
+def _fraction(text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a return; write -0.1 or -10% for a fall of a tenth") from None

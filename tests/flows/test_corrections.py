@@ -1,0 +1,140 @@
+"""Corrected prices, changed settings and restatements."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tailwatch.storage import open_views
+from tests.project import Project, simulated_prices
+
+DAY = "2020-09-15"
+
+
+def correct(project, factor=1.01):
+    prices = project.prices.copy()
+    prices.loc[DAY, "B"] *= factor
+    project.write_prices(prices)
+    return prices
+
+
+def test_a_corrected_close_leaves_forecasts_and_supersedes_the_pnl(finished):
+    forecasts, commit = finished.query("FROM forecasts_history"), finished.commits()
+    prices = correct(finished)
+    result = finished.tailwatch("run")
+
+    versions = finished.query("FROM prices_history WHERE asset = 'B' AND date = $day", day=DAY)
+    assert list(versions["close"]) == [finished.prices.at[DAY, "B"], prices.at[DAY, "B"]]
+    pd.testing.assert_frame_equal(finished.query("FROM forecasts_history"), forecasts)
+    assert set(finished.query("FROM outdated_forecasts")["as_of"]) == set(prices[DAY:].index)
+    assert f"16 dates from {DAY} to 2020-10-06 rest on superseded prices of B" in result.err
+
+    ledger = finished.query("FROM ledger")
+    np.testing.assert_allclose(ledger["pnl"], (prices.diff() @ [1, 2, -1])[ledger["target_date"]])
+    assert finished.value("SELECT count(*) FROM ledger_history") == len(ledger) + 2 * 4
+    then = open_views(finished.store, commit).query("FROM ledger")
+    np.testing.assert_allclose(then["pnl"], (finished.prices.diff() @ [1, 2, -1])[then["target_date"]])
+    finished.tailwatch("replay", "--from", "2020-09-01")
+    finished.tailwatch("verify")
+
+
+def test_after_a_correction_the_chain_is_walked_again(project, tmp_path):
+    project.tailwatch("run", "--as-of", "2020-09-21")
+    fresh = Project(tmp_path / "fresh")
+    for each in (project, fresh):
+        correct(each)
+        each.tailwatch("backfill", "--from", "2020-09-22", "--to", "2020-09-23")
+    sql = "FROM forecasts WHERE as_of >= '2020-09-22'"
+    pd.testing.assert_frame_equal(project.query(sql), fresh.query(sql), check_exact=True)
+
+
+def test_a_restatement_equals_a_fresh_store_and_keeps_both_versions(project, tmp_path):
+    fresh = Project(tmp_path / "fresh")
+    for each in (project, fresh):
+        each.configure({"models": ["t", "calibrated"]})
+    project.tailwatch("run")
+    for each in (project, fresh):
+        correct(each, 0.95)
+    fresh.tailwatch("run")
+    restate = ("backfill", "--from", DAY, "--restate", "--reason", "vendor's fix'; --")
+    project.tailwatch(*restate)
+
+    assert project.results() == fresh.results()
+    assert project.query("FROM outdated_forecasts").empty
+    assert project.value("SELECT count(*) FROM forecasts_history") == (50 + 16) * 4
+    assert project.value("SELECT count(*) FROM forecasts WHERE reason = $r", r=restate[-1]) == 16 * 4
+    versions = project.versions()
+    project.tailwatch(*restate)
+    assert project.versions() == versions
+    project.tailwatch("replay", "--from", "2020-09-10")
+    project.tailwatch("verify")
+
+
+def test_noise_is_no_correction(finished):
+    versions = finished.versions()
+    finished.write_prices(finished.prices * (1 + np.random.default_rng(0).uniform(-5e-7, 5e-7, (200, 3))))
+    finished.tailwatch("run")
+    assert finished.versions() == versions
+
+
+def test_a_rescaled_history_is_no_correction_and_makes_no_jump(finished):
+    versions, ledger = finished.versions(), finished.query("FROM ledger")
+    prices = simulated_prices(201)
+    prices["B"] = (prices["B"] / 2.03).round(4)
+    finished.write_prices(prices)
+    assert "B: its history was rescaled by 0.4926" in finished.tailwatch("run").err
+    finished.tailwatch("run")
+
+    assert finished.versions()["prices"] == versions["prices"] + 3
+    assert finished.versions()["ledger"] == versions["ledger"] + 4
+    assert finished.query("FROM outdated_forecasts").empty
+    np.testing.assert_allclose(
+        finished.query("FROM prices WHERE asset = 'B'")["close"], prices["B"], atol=1e-4
+    )
+    pd.testing.assert_frame_equal(finished.query("FROM ledger WHERE as_of < '2020-10-06'"), ledger)
+    pnl = finished.value("SELECT max(pnl) FROM ledger WHERE as_of = '2020-10-06'")
+    assert pnl == pytest.approx(simulated_prices(201).diff().iloc[-1] @ [1, 2, -1], abs=1e-3)
+    finished.tailwatch("replay", "--from", "2020-10-01")
+
+
+def test_a_close_that_arrives_after_it_was_carried_outdates_the_forecast(project):
+    early = project.prices.copy()
+    early.iloc[-1, 1] = np.nan
+    project.write_prices(early)
+    assert "no close on 2020-10-06 for B" in project.tailwatch("backfill", "--from", "2020-10-01").err
+    project.write_prices(project.prices)
+    result = project.tailwatch("backfill", "--from", "2020-10-01")
+    assert "the forecasts of 2020-10-06 rest on superseded prices of B" in result.err
+    assert "P&L is corrected for 2020-10-06" in result.err
+
+
+def test_changed_settings_are_refused_until_restated(finished):
+    files = finished.files()
+    finished.configure({"margins": {"innovations": "t"}})
+    assert "settings of clayton, t have changed (margins)" in finished.tailwatch("run", code=2).err
+    assert finished.files() == files
+
+    result = finished.tailwatch("backfill", "--from", "2020-10-01", "--restate", "--reason", "simpler")
+    assert "leave out 184 ledger rows made under earlier settings" in result.err
+    assert finished.value("SELECT max(n) FROM coverage") == 3
+    finished.tailwatch("run")
+    finished.tailwatch("replay", "--from", "2020-09-28")
+
+
+def test_a_new_member_needs_only_the_calibrated_model_restated(project):
+    project.configure({"models": ["t", "calibrated"], "start": "2020-10-01"})
+    project.tailwatch("run")
+    project.configure({"models": ["t", "frank", "calibrated"], "start": "2020-10-01"})
+    assert "--restate --reason TEXT --model calibrated" in project.tailwatch("run", code=2).err
+    project.tailwatch("backfill", "--restate", "--reason", "new member", "--model", "calibrated")
+    counts = project.query(
+        "SELECT model, count(*) AS n, count(reason) AS restated FROM forecasts_history GROUP BY 1 ORDER BY 1"
+    )
+    assert counts.to_numpy().tolist() == [["calibrated", 16, 8], ["frank", 8, 0], ["t", 8, 0]]
+
+
+def test_changed_units_apply_from_the_next_date(project):
+    project.tailwatch("run", "--as-of", "2020-07-30")
+    project.configure({"units": {"A": 10, "B": 2, "C": -1}})
+    project.tailwatch("run", "--as-of", "2020-07-31")
+    assert list(project.query("FROM holdings WHERE asset = 'A'")["amount"]) == [1, 1, 10]
+    assert project.value("SELECT count(*) FROM ledger_history") == 3 * 4
