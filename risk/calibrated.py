@@ -1,14 +1,26 @@
-"""The `calibrated` model: its members, weighted by past loss and corrected by past exceptions."""
+"""The `calibrated` model: its members, weighted by past loss and corrected by past outcomes.
+
+`tracking` learns the weights and corrections. This module applies them to the whole distribution.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.risk.arrays import Floats
+from tailwatch.config.errors import InputError
+from tailwatch.risk.arrays import Flags, Floats
+from tailwatch.risk.block import GRID
+from tailwatch.risk.tracking import track
 
-RATE = 0.03
+# An exception raises that level's VaR by about 1%. Faster tracking adds noise, and so loss.
+RATE = 0.01
+
+_MEDIAN = len(GRID) // 2
+# The probability that each of the grid's quantiles stands for.
+_MASS = np.diff(np.r_[0, (GRID[1:] + GRID[:-1]) / 2, 1])
 
 
 @dataclass(frozen=True)
@@ -31,7 +43,12 @@ class History:
 
 @dataclass(frozen=True)
 class Calibrated:
-    """The measures and `scale` are shaped (days, levels), and `weights` (days, members)."""
+    """The measures and `scale` are shaped (days, levels), `weights` (days, members) and `shift` (days,).
+
+    With v and m the weighted means of the members' VaRs and median P&Ls, the VaR is
+    scale * (v + m) - m - shift. The errors are the members' own, weighted and scaled: members share
+    their random points, so errors are not taken to cancel.
+    """
 
     var: Floats
     es: Floats
@@ -40,23 +57,115 @@ class Calibrated:
     quantiles: Floats
     weights: Floats
     scale: Floats
+    shift: Floats
 
 
 def calibrate(history: History, levels: Sequence[float], rate: float | None = None) -> Calibrated:
-    """Row i uses only the outcomes with `target_date <= as_of[i]`."""
-    days, members, _ = history.var.shape
-    tails = 1 - np.array(levels)
-    var, scale = history.var.mean(axis=1), np.ones((days, len(tails)))
-    correction, settled = np.zeros(len(tails)), 0
-    for day in range(days):
-        while settled < day and history.target_date[settled] <= history.as_of[day]:
-            correction += (RATE if rate is None else rate) * ((-history.pnl[settled] > var[settled]) - tails)
-            settled += 1
-        scale[day] = np.exp(correction)
-        var[day] = np.maximum.accumulate(var[day] * scale[day])
-    es, var_error, es_error = (
-        x.mean(axis=1) * scale for x in (history.es, history.var_error, history.es_error)
+    """Forecast each day of the history, at ascending levels. A `rate` of 0 only weights the members.
+
+    Row i uses only the outcomes with `target_date <= as_of[i]`, and is the same to the bit whatever
+    rows follow it.
+    """
+    _check(history, levels)
+    tails, quantiles = 1 - np.array(levels, float), _floats(history.quantiles)
+    medians = _floats(quantiles[..., _MEDIAN])
+    spreads = (np.abs(quantiles - medians[..., None]) * _MASS).sum(axis=-1)
+    members = (_floats(history.var), medians, spreads)
+    step = RATE if rate is None else float(rate)
+    var, weights, shift, width, scale = track(
+        *_arrivals(history), _floats(history.pnl), *members, tails, step
     )
-    quantiles = history.quantiles.mean(axis=1) * scale[:, -1:]
-    weights = np.full((days, members), 1 / members)
-    return Calibrated(var, np.maximum(es, var), var_error, es_error, quantiles, weights, scale)
+
+    def weighted(values: Floats) -> Floats:
+        # A plain sum, because a matrix product may round a row differently as the matrix grows.
+        return sum(
+            (weights[:, [m]] * values[:, m] for m in range(1, values.shape[1])), weights[:, :1] * values[:, 0]
+        )
+
+    base_var, base_quantiles = weighted(history.var), weighted(quantiles)
+    median = base_quantiles[:, [_MEDIAN]]
+    stretch = _Stretch.of(base_var + median, scale, width)
+    return Calibrated(
+        var=var,
+        es=var + stretch.stop_loss((weighted(history.es) - base_var) * tails, tails) / tails,
+        var_error=weighted(history.var_error) * scale,
+        es_error=weighted(history.es_error) * scale,
+        quantiles=median + shift[:, None] - stretch.apply(median - base_quantiles),
+        weights=weights,
+        scale=scale,
+        shift=shift,
+    )
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """A rising, piecewise-linear map of a loss's distance from the median, with a knot at each VaR.
+
+    `before` and `after` hold the knots, from 0. `above` is the slope beyond the last, and `below`
+    that for gains. Mapping the one distribution keeps its quantiles, VaR and ES in agreement.
+    """
+
+    before: Floats
+    after: Floats
+    above: Floats
+    below: Floats
+
+    @classmethod
+    def of(cls, distances: Floats, scale: Floats, width: Floats) -> Self:
+        before = np.maximum.accumulate(np.pad(distances, ((0, 0), (1, 0))), axis=1)
+        after = np.maximum.accumulate(before * np.pad(scale, ((0, 0), (1, 0))), axis=1)
+        return cls(before, after, scale[:, -1:], width[:, None])
+
+    @property
+    def slopes(self) -> Floats:
+        gaps = np.diff(self.before)
+        return np.divide(np.diff(self.after), gaps, out=np.zeros_like(gaps), where=gaps > 0)
+
+    def apply(self, distances: Floats) -> Floats:
+        mapped = self.below * np.minimum(distances, 0)
+        for knot, slope in enumerate(self.slopes.T):
+            low, high = self.before[:, [knot]], self.before[:, [knot + 1]]
+            mapped += slope[:, None] * (np.clip(distances, low, high) - low)
+        return mapped + self.above * np.maximum(distances - self.before[:, -1:], 0)
+
+    def stop_loss(self, before: Floats, tails: Floats) -> Floats:
+        """E max(loss - VaR, 0) at each level after the map, from the same before it."""
+        gaps = np.diff(self.before[:, 1:])
+        # The layer between two VaRs is reached with a probability between their tails. Sampling
+        # error can say otherwise, and the ES could then fall as the level rises.
+        layers = np.clip(-np.diff(before), gaps * tails[1:], gaps * tails[:-1]) * self.slopes[:, 1:]
+        last = self.above * np.maximum(before[:, -1:], 0)
+        return np.cumsum(np.hstack([layers, last])[:, ::-1], axis=1)[:, ::-1]
+
+
+def _arrivals(history: History) -> tuple[NDArray[np.intp], NDArray[np.intp], Flags]:
+    """The `queue`, `known` and `fresh` of `track`. An outcome not yet usable is known after the last row."""
+    as_of, days = history.as_of, len(history.as_of)
+    settled = ~np.isnat(history.target_date) & ~np.isnan(history.pnl)
+    known = np.where(settled, np.searchsorted(as_of, history.target_date), days)
+    return np.argsort(known, kind="stable"), known, as_of[np.minimum(known, days - 1)] == history.target_date
+
+
+def _floats(values: Floats) -> Floats:
+    """A writable copy in row order: one layout, so one compiled kernel and one order of summing."""
+    return np.array(values, np.float64, order="C")
+
+
+def _check(history: History, levels: Sequence[float]) -> None:
+    """A fault on one day would spoil every day after it."""
+    if len(levels) != history.var.shape[2] or np.any(np.diff(levels) <= 0):
+        raise InputError(
+            f"found levels {list(levels)}; give the members' {history.var.shape[2]} levels, ascending"
+        )
+    figures = (history.var, history.es, history.var_error, history.es_error, history.quantiles)
+    faults = {
+        "is not after the day before it": np.r_[False, history.as_of[1:] <= history.as_of[:-1]],
+        "is not before its target date": history.target_date <= history.as_of,
+        "has an infinite P&L": np.isinf(history.pnl),
+        "lacks a member's forecast": ~np.all(
+            [np.isfinite(each).all(axis=(1, 2)) for each in figures], axis=0
+        ),
+    }
+    for fault, days in faults.items():
+        if days.any():
+            raise InputError(f"as_of {history.as_of[days][0]} {fault}; leave that day out of the history")
