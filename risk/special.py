@@ -1,6 +1,6 @@
 """Distribution functions of the normal and Student's t, for arrays of any shape and order.
 
-For df of 2 or more, the relative error of a tail probability is under 2e-9 down to 1e-10, and under 2e-7
+For df of 2 or more, the relative error of a tail probability is under 2e-11 down to 1e-10, and under 2e-6
 down to 1e-300. So is that of its quantile (the absolute error, within 1 of zero). Edges and NaN behave
 as in SciPy.
 """
@@ -16,7 +16,7 @@ from tailwatch.risk.arrays import Floats
 
 # With this many degrees of freedom, the t is the normal to the last bit.
 NORMAL_DF = 1e24
-# A fit asks for the same few df again and again; a table is 1 kB.
+# A fit asks for the same few df again and again; a table is 1.5 kB.
 KEPT_TABLES = 1024
 
 

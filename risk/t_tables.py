@@ -14,12 +14,12 @@ from tailwatch.risk.arrays import Floats
 from tailwatch.risk.compiled import inlined, kernel
 from tailwatch.risk.elementary import MAX_EXPONENT, exp, expm1, log, log1p
 
-PIECES = 16
+PIECES = 24
 TERMS = 8
 # No float is as small as the probability beyond this score or depth.
 REACH = 39.0
 # Pieces are equally wide in y / (y + BEND), so they are shortest where the functions curve most.
-BEND = 3.0
+BEND = 4.0
 STRETCH = PIECES * (REACH + BEND) / REACH
 LOG4 = math.log(4)
 MEDIAN_DEPTH = math.sqrt(LOG4)

@@ -24,7 +24,7 @@ def standard_errors(margin: Margin) -> dict[str, float]:
     the daily scores S. A margin that estimates nothing has none.
     """
     if isinstance(margin, TailedMargin):
-        return standard_errors(margin.filter) | margin.errors
+        return standard_errors(margin.filter) | (margin.law.errors if margin.law else {})
     if not isinstance(margin, FittedMargin) or FIXED in margin.status:
         return {}
     model, window = margin.model, margin.window

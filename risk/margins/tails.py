@@ -1,87 +1,23 @@
-"""Margins whose shocks follow the window's residuals: GPD tails round a smooth interior, or empirical."""
+"""Margins whose shocks follow the window's residuals, not the innovations of the fit."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-from numpy.typing import NDArray
-
 from tailwatch.config.margins import MarginSpec
 from tailwatch.risk.arrays import Floats
-from tailwatch.risk.compiled import kernel
 from tailwatch.risk.margins.base import Margin
-from tailwatch.risk.margins.innovations import MAX_SHOCK, inside
-from tailwatch.risk.margins.pareto import TINY_XI, Pareto, fit_pareto
+from tailwatch.risk.margins.innovations import inside
+from tailwatch.risk.margins.spliced import Spliced, fit_spliced
 from tailwatch.risk.record import OK, Record
-from tailwatch.risk.special import elementwise, normal_cdf
-
-# The fewest residuals beyond a threshold from which to estimate a tail.
-MIN_EXCESSES = 5
-# The interior is linear between this many equally likely knots.
-KNOTS = 257
-# The kernel estimate bins the residuals, with this many bins to a bandwidth, and reaches 5 bandwidths.
-BINS = 8
-KERNEL_REACH = 5 * BINS
-KERNEL = np.exp(-((np.arange(-KERNEL_REACH, KERNEL_REACH + 1) / BINS) ** 2) / 2)
-# Tied residuals could shrink Silverman's bandwidth to nothing; it keeps this share of the interior's width.
-MIN_BANDWIDTH = 0.01
-# Keeps a distribution function strictly increasing across ties and gaps.
-MIN_RISE = 1e-10
-
-Indices = NDArray[np.int64]
-
-
-@dataclass(frozen=True, eq=False)
-class Spliced:
-    """A law with probability `mass` in each Pareto tail, and linear between equally likely `knots`."""
-
-    knots: Floats
-    mass: float
-    lower: Pareto
-    upper: Pareto
-
-    def cdf(self, z: Floats) -> Floats:
-        u = np.interp(z, self.knots, np.linspace(self.mass, 1 - self.mass, len(self.knots)))
-        low, high = np.flatnonzero(z < self.knots[0]), np.flatnonzero(z > self.knots[-1])
-        u[low] = self.mass * self.lower.survival(self.knots[0] - z[low])
-        u[high] = 1 - self.mass * self.upper.survival(z[high] - self.knots[-1])
-        return u
-
-    def ppf(self, u: Floats) -> Floats:
-        z, low, high = _interior_quantiles(u, self.knots, self.mass)
-        z[low] = np.maximum(self.knots[0] - self.lower.excess(u[low] / self.mass), -MAX_SHOCK)
-        z[high] = np.minimum(self.knots[-1] + self.upper.excess((1 - u[high]) / self.mass), MAX_SHOCK)
-        return z
-
-
-@kernel
-def _interior_quantiles(u: Floats, knots: Floats, mass: float) -> tuple[Floats, Indices, Indices]:
-    """Quantiles as if there were no tails, and which of `u` lie in the lower and the upper tail."""
-    z, low, high = np.empty(len(u)), np.empty(len(u), np.int64), np.empty(len(u), np.int64)
-    cells, lows, highs = len(knots) - 1, 0, 0
-    per_cell = cells / (1 - 2 * mass)
-    for i in range(len(u)):
-        place = (u[i] - mass) * per_cell
-        k = max(0, min(int(place), cells - 1))
-        z[i] = min(max(knots[k] + (place - k) * (knots[k + 1] - knots[k]), -MAX_SHOCK), MAX_SHOCK)
-        low[lows] = high[highs] = i  # Kept only if the count moves on, which spares a branch.
-        lows += u[i] < mass
-        highs += u[i] > 1 - mass
-    return z, low[:lows], high[:highs]
+from tailwatch.risk.special import elementwise
 
 
 @dataclass(frozen=True, eq=False)
 class TailedMargin:
-    """The mean and volatility of `filter`, with shocks from `law`, or from `filter` too if that is None.
-
-    `params` are the law's, and `errors` their asymptotic standard errors given the filter.
-    """
+    """The mean and volatility of `filter`, with shocks from `law`, or from `filter` too if that is None."""
 
     filter: Margin
     law: Spliced | None
-    params: dict[str, float]
-    errors: dict[str, float]
 
     @cached_property
     def record(self) -> Record:
@@ -89,7 +25,7 @@ class TailedMargin:
         if self.law is None:
             earlier = "" if record.status == OK else f"{record.status},"
             return replace(record, status=f"{earlier}fallback:parametric")
-        return replace(record, params=record.params | self.params)
+        return replace(record, params=record.params | self.law.params)
 
     @property
     def mean(self) -> float:
@@ -118,67 +54,7 @@ class TailedMargin:
 
 
 def with_tails(margin: Margin, spec: MarginSpec) -> Margin:
-    """The margin with the tails that `spec` asks for. Its record gains their parameters."""
+    """A margin from `fit_margin`, with the tails that `spec` asks for. Its record gains their parameters."""
     if spec.tails == "parametric" or margin.volatility == 0:
         return margin
-    ordered = np.sort(margin.residuals)
-    low, high = _quantile(ordered, spec.threshold), _quantile(ordered, 1 - spec.threshold)
-    excesses = {"lower": low - ordered[ordered < low], "upper": ordered[ordered > high] - high}
-    if min(map(len, excesses.values())) < MIN_EXCESSES or high - low < MIN_RISE:
-        return TailedMargin(margin, None, {}, {})
-    if spec.tails == "empirical":
-        return _empirical(margin, ordered, excesses)
-    grid, cdf = (_kernel_cdf if spec.interior == "kernel" else _gaussian_cdf)(ordered, low, high)
-    cdf = cdf + MIN_RISE * np.arange(len(cdf))
-    knots = np.interp(np.linspace(cdf[0], cdf[-1], KNOTS), cdf, grid)
-    return _with_pareto_tails(margin, knots, spec.threshold, excesses)
-
-
-def _with_pareto_tails(
-    margin: Margin, knots: Floats, mass: float, excesses: dict[str, Floats]
-) -> TailedMargin:
-    tails, params, errors = [], {}, {}
-    for (side, excess), threshold in zip(excesses.items(), knots[[0, -1]].tolist(), strict=True):
-        xi, beta = fit_pareto(excess)
-        tails.append(Pareto(xi, beta))
-        for name, value, spread in (
-            ("threshold", threshold, beta * math.sqrt(1 - mass)),
-            ("xi", xi, 1 + xi),
-            ("beta", beta, beta * math.sqrt(2 * (1 + xi))),
-        ):
-            params[f"{side}_{name}"], errors[f"{side}_{name}"] = value, spread / math.sqrt(len(excess))
-    return TailedMargin(margin, Spliced(knots, mass, *tails), params, errors)
-
-
-def _empirical(margin: Margin, ordered: Floats, excesses: dict[str, Floats]) -> TailedMargin:
-    """The i-th of n residuals has probability i / (n + 1). Beyond the extremes the tails are exponential."""
-    params = {f"{side}_beta": float(excess.mean()) for side, excess in excesses.items()}
-    errors = {f"{side}_beta": params[f"{side}_beta"] / math.sqrt(len(excesses[side])) for side in excesses}
-    knots = ordered + MIN_RISE * np.arange(len(ordered))
-    law = Spliced(knots, 1 / (len(ordered) + 1), *(Pareto(TINY_XI, beta) for beta in params.values()))
-    return TailedMargin(margin, law, params, errors)
-
-
-def _quantile(ordered: Floats, probability: float) -> float:
-    """As `np.quantile`, which takes 50 times as long."""
-    share, whole = math.modf(probability * (len(ordered) - 1))
-    pair = ordered[int(whole) : int(whole) + 2].tolist()
-    return pair[0] + share * (pair[-1] - pair[0])
-
-
-def _gaussian_cdf(ordered: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """Points from `low` to `high`, and there the normal distribution function with the residuals' moments."""
-    grid = np.linspace(low, high, KNOTS)
-    return grid, normal_cdf((grid - ordered.mean()) / ordered.std())
-
-
-def _kernel_cdf(ordered: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """Points from `low` to `high`, and the share of a Gaussian kernel density that lies below each."""
-    spread = min(float(ordered.std()), (_quantile(ordered, 0.75) - _quantile(ordered, 0.25)) / 1.34)
-    bandwidth = max(0.9 * spread * len(ordered) ** -0.2, MIN_BANDWIDTH * (high - low))
-    cells = math.ceil(BINS * (high - low) / bandwidth)
-    edges = low + bandwidth / BINS * np.arange(-KERNEL_REACH, cells + KERNEL_REACH + 1)
-    below = np.searchsorted(ordered, edges) / len(ordered)
-    smooth = np.convolve(below, KERNEL / KERNEL.sum(), mode="valid")
-    grid = np.linspace(low, high, KNOTS)
-    return grid, np.interp(grid, edges[KERNEL_REACH:-KERNEL_REACH], smooth)
+    return TailedMargin(margin, fit_spliced(margin.residuals, spec))
