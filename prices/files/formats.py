@@ -13,7 +13,7 @@ from tailwatch.prices.files.grid import Grid
 from tailwatch.prices.files.parquet import ParquetGrid
 from tailwatch.prices.files.reading import Job, NoTableError
 from tailwatch.prices.files.text import TextGrid
-from tailwatch.prices.files.workbook import open_workbook
+from tailwatch.prices.files.workbook import check_extent, open_workbook
 
 # Ten million prices in long form take about 300 MB.
 MAX_BYTES = 1_000_000_000
@@ -98,6 +98,7 @@ def _unpack(data: bytes, job: Job) -> bytes | None:
         if WORKBOOK_PARTS & set(archive.namelist()):
             if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
                 raise job.error(too_large(MAX_WORKBOOK_BYTES))
+            check_extent(archive, job)
             return None
         member = _member(archive, job)
         if member.file_size > limit:

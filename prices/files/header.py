@@ -25,6 +25,7 @@ class Column:
     holds: str  # "dates", "numbers", "text" or "nothing", in the top rows
     ticker: str = ""  # from another header row
     repeats: bool = False  # whether a value occurs twice in the top rows
+    codes: bool = False  # whether the top rows could all be codes, such as 0005 or NA
 
     @property
     def role(self) -> str:
@@ -64,7 +65,8 @@ def find_header(head: list[list[str]], job: Job) -> Header:
     for index in range(width):
         label, cells = labels[index] if labels else "", [row[index] for row in sample]
         holds = "dates" if index == at else _content(cells, label, job)
-        columns.append(Column(index, label, holds, repeats=len(set(cells)) < len(cells)))
+        codes = all(re.fullmatch(r"""['="]*\w+(\.0)?"?""", cell) for cell in cells)
+        columns.append(Column(index, label, holds, repeats=len(set(cells)) < len(cells), codes=codes))
     if label_row is None:
         job.decide("header", "none", "the dates start before any row of names")
     else:

@@ -110,9 +110,8 @@ def _asset_column(header: Header, rest: list[Column], date: Column, job: Job) ->
 
 
 def _may_name(column: Column, date: Column, rest: list[Column]) -> bool:
-    if column.holds == "numbers":
-        return any(other.role in (*PRICES, "units", "weights") for other in rest) or date.repeats
-    return column.holds == "text" or (date.repeats and fold(column.label) in ("ticker", "symbol", "asset"))
+    has_field = any(other.role in (*PRICES, "units", "weights") for other in rest)
+    return column.holds == "text" or (column.codes and has_field) or (column.codes and date.repeats)
 
 
 def _is_spare(column: Column, date: Column, header: Header) -> bool:

@@ -102,15 +102,15 @@ def read_records(grid: Grid, header: Header, layout: Layout, job: Job) -> Record
 
 def _wanted(layout: Layout, job: Job) -> list[Series]:
     """Leave unread the columns that `assets` does not list, whatever they hold."""
-    if layout.asset or len(layout.series) == 1:
+    if layout.asset:
         return layout.series
-    chosen = _selected([_name(one.name or "") for one in layout.series], job)
+    chosen = _selected([_name(one.name or job.stem) for one in layout.series], job)
     return [one for one, wanted in zip(layout.series, chosen, strict=True) if wanted]
 
 
 def _selected(names: list[str], job: Job) -> Flags:
     wanted = job.options.assets
-    if not wanted or job.options.asset:
+    if not wanted or (len(names) == 1 and job.options.asset in wanted):
         return np.ones(len(names), bool)
     chosen = np.isin(names, wanted)
     if not chosen.any():

@@ -38,7 +38,7 @@ _MONTHS = {
     for n in range(3, 13)
 } | {(fold(names.split()[-1]), month) for month, names in enumerate(MONTHS, 1)}
 _MONTH = {word: month for word, month in _MONTHS if word != "jui"}  # juin or juillet
-_IGNORED = FILLERS | {fold(name)[:n] for name in WEEKDAYS.split() for n in range(2, 11)}
+_IGNORED = set(map(fold, FILLERS)) | {fold(name)[:n] for name in WEEKDAYS.split() for n in range(2, 11)}
 ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 TIME = re.compile(
     r"(?:T|[\s,:]+)(上午|下午|오전|오후)?\s*(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([AaPp]\.?[Mm]\.?)?"

@@ -22,7 +22,7 @@ CELLS_SEARCHED = 40
 MAX_LINE_BYTES = 4_000_000
 BATCH_CELLS = 200_000
 # Below this size, Arrow's parser saves nothing.
-ARROW_FROM_BYTES = 200_000
+ARROW_FROM_BYTES = 20_000
 
 
 class TextGrid:

@@ -71,6 +71,11 @@ def fold(text: str) -> str:
     return "".join(filter(str.isalnum, letters))
 
 
+def _spelling(text: str) -> str:
+    return "".join(filter(str.isalnum, text.casefold()))
+
+
+_SPELLINGS = {_spelling(word) for words in WORDS.values() for word in words.split(",")}
 _MEANINGS = {
     fold(word): (name, rank) for name, words in WORDS.items() for rank, word in enumerate(words.split(","))
 }
@@ -93,7 +98,8 @@ def role(label: str) -> str:
 
 
 def is_known(label: str) -> bool:
-    return fold(label) in _MEANINGS
+    """Whether a header is in the vocabulary, with just these accents."""
+    return _spelling(label) in _SPELLINGS
 
 
 def split(label: str) -> tuple[str, str] | None:

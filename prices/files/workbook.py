@@ -1,6 +1,8 @@
 """A sheet of an Excel or OpenDocument workbook as a grid."""
 
 import io
+import re
+import zipfile
 from collections.abc import Sequence
 from datetime import date
 from itertools import islice
@@ -11,10 +13,15 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from tailwatch.config.errors import listed, unknown
-from tailwatch.prices.files.grid import HEAD_ROWS, MAX_CELLS, Body
+from tailwatch.prices.files.grid import HEAD_ROWS, Body
 from tailwatch.prices.files.reading import FROM_SETTINGS, Job
 from tailwatch.prices.files.stamps import looks_like_date
 from tailwatch.prices.files.vocabulary import role
+
+# A sheet is loaded as a full rectangle, at 40 bytes a cell, however few of them are filled.
+MAX_SHEET_CELLS = 20_000_000
+FILLED_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d+)"[^>/]*>')
+PIECE = 1 << 22
 
 
 class SheetGrid:
@@ -55,9 +62,9 @@ def open_workbook(data: bytes, job: Job) -> SheetGrid:
             if name not in book.sheet_names:
                 raise job.error(unknown("sheet", name, book.sheet_names))
             job.decide("sheet", name, FROM_SETTINGS)
-            return _sheet(book, name, job)
+            return _sheet(book, name)
         sheets = {
-            sheet.name: _sheet(book, sheet.name, job)
+            sheet.name: _sheet(book, sheet.name)
             for sheet in book.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
         }
@@ -74,11 +81,31 @@ def open_workbook(data: bytes, job: Job) -> SheetGrid:
     return sheets[tables[0]]
 
 
-def _sheet(book: CalamineWorkbook, name: str, job: Job) -> SheetGrid:
-    sheet = book.get_sheet_by_name(name)
-    if (sheet.total_height + 1) * (sheet.total_width + 1) > MAX_CELLS:
-        raise job.error(f"sheet {name!r} spans over {MAX_CELLS:,} cells; save it as CSV")
-    return SheetGrid(sheet.to_python(skip_empty_area=False))
+def check_extent(archive: zipfile.ZipFile, job: Job) -> None:
+    """Refuse an .xlsx file in which one stray cell, far from the rest, would exhaust the memory."""
+    for part in archive.namelist():
+        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
+            continue
+        width, height, tail = 0, 0, b""
+        with archive.open(part) as file:
+            while piece := file.read(PIECE):
+                piece, tail = tail + piece, piece[-200:]  # a tag may straddle two pieces
+                cells = FILLED_CELL.findall(piece) or [(b"A", b"0")]
+                width = max(width, *map(_column_number, {letters for letters, _ in cells}))
+                height = max(height, int(cells[-1][1]))
+        if width * height > MAX_SHEET_CELLS:
+            raise job.error(
+                f"a sheet spans {height:,} rows by {width:,} columns, over the limit of {MAX_SHEET_CELLS:,} "
+                "cells; delete any stray cells, or save it as CSV"
+            )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _sheet(book: CalamineWorkbook, name: str) -> SheetGrid:
+    return SheetGrid(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
 
 
 def _is_number(cell: object) -> bool:

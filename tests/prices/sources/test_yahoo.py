@@ -1,0 +1,116 @@
+"""yfinance itself runs here, on a session whose only transport plays back replies."""
+
+import io
+import json
+from datetime import UTC, date, datetime
+from urllib.parse import parse_qs, urlsplit
+
+import pandas as pd
+import pytest
+import requests
+import yfinance
+
+from tailwatch.config.errors import SourceError
+from tailwatch.config.sources import Source
+from tailwatch.prices.sources import fetch, yahoo
+
+LATER = datetime(2026, 1, 1, tzinfo=UTC)
+
+
+class Playback(requests.adapters.BaseAdapter):
+    def __init__(self):
+        self.replies, self.queries = [], []
+
+    def send(self, request, **options):
+        status, headers, body = 200, {}, "crumb"
+        if "/finance/chart/" in request.url:
+            self.queries.append(parse_qs(urlsplit(request.url).query))
+            status, headers, body = self.replies.pop(0) if len(self.replies) > 1 else self.replies[0]
+        reply = requests.Response()
+        reply.status_code, reply.url, reply.raw = status, request.url, io.BytesIO(body.encode())
+        reply.headers.update(headers)
+        return reply
+
+    def close(self):
+        pass
+
+
+@pytest.fixture
+def playback(monkeypatch, tmp_path_factory):
+    adapter = Playback()
+
+    def new_session():
+        session = requests.Session()
+        session.adapters = {"": adapter}
+        return session
+
+    monkeypatch.setattr(yahoo, "new_session", new_session)
+    yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
+    return adapter
+
+
+def chart():
+    """Three days in Tokyo, whose last session runs from 00:00 to 06:00 UTC on 2024-01-17."""
+    opens = [int(day.timestamp()) for day in pd.date_range("2024-01-15", periods=3, tz="UTC")]
+    session = {"start": opens[-1], "end": opens[-1] + 6 * 3600, "timezone": "JST", "gmtoffset": 32400}
+    meta = {"currency": "JPY", "instrumentType": "EQUITY", "exchangeTimezoneName": "Asia/Tokyo"}
+    meta["currentTradingPeriod"] = dict.fromkeys(["pre", "regular", "post"], session)
+    quote = {field: [10.0, 11.0, 12.0] for field in ("open", "high", "low", "close", "volume")}
+    indicators = {"quote": [quote], "adjclose": [{"adjclose": [9.125, 10.125, 12.0]}]}
+    result = {"meta": meta, "timestamp": opens, "indicators": indicators}
+    return 200, {}, json.dumps({"chart": {"result": [result], "error": None}})
+
+
+def closes(ticker="7203.T", since=None, now=LATER, **options):
+    (delivery,) = fetch(Source(yahoo=[ticker], **options), since, now)
+    assert delivery.reading.adjusted == {ticker: "price_column" not in options}
+    return delivery.reading.prices.set_index("date").close
+
+
+@pytest.mark.parametrize(("time", "count"), [("03:00", 2), ("06:05", 2), ("06:30", 3), ("23:00", 3)])
+def test_a_bar_counts_only_once_its_market_has_closed(playback, time, count):
+    playback.replies = [chart()]
+    assert list(closes(now=datetime.fromisoformat(f"2024-01-17T{time}Z"))) == [9.125, 10.125, 12][:count]
+
+
+def test_the_request_starts_at_the_overlap(playback):
+    playback.replies = [chart()]
+    assert list(closes(since=date(2024, 1, 16), price_column="Close")) == [10, 11, 12]
+    assert int(playback.queries[-1]["period1"][0]) == pd.Timestamp("2024-01-02", tz="Asia/Tokyo").timestamp()
+
+
+def test_a_rate_limit_is_waited_out(playback, waits):
+    # yfinance repeats a refused request once by itself.
+    playback.replies = [(429, {"Retry-After": "9"}, "Too Many Requests")] * 2 + [(200, {}, "<html>"), chart()]
+    assert len(closes()) == 3
+    assert waits == [9, 2]
+
+
+@pytest.mark.parametrize(
+    ("reply", "expected"),
+    [
+        ((200, {}, ""), "no chart"),
+        ((200, {}, "<html>Will be right back</html>"), "no chart"),
+        ((500, {}, "oops"), "HTTP 500"),
+        ((404, {}, '{"chart": {"result": null, "error": {"description": "No data"}}}'), "does not know"),
+    ],
+)
+def test_a_bad_reply_is_an_error(playback, reply, expected):
+    playback.replies = [reply]
+    with pytest.raises(SourceError, match=f"yahoo:7203.T: .*{expected}"):
+        closes()
+
+
+@pytest.mark.parametrize(("ticker", "file"), [("ALL.AX", "ALL.AX"), ("AAPL", "recorded_AAPL")])
+def test_recorded_replies_give_local_trading_dates(playback, data, ticker, file):
+    reply = json.loads((data / f"vendor/yahoo_chart_{file}.json").read_text())
+    reply = reply["response"]["bodyJson"] if "response" in reply else reply
+    playback.replies = [(200, {}, json.dumps(reply))]
+    (result,) = reply["chart"]["result"]
+    times = pd.to_datetime(result["timestamp"], unit="s", utc=True)
+    days = times.tz_convert(result["meta"]["exchangeTimezoneName"]).date
+    found = closes(ticker)
+    assert dict(zip(found.index.date, found, strict=True)) == dict(
+        zip(days, result["indicators"]["adjclose"][0]["adjclose"], strict=True)
+    )
+    assert found.index.day_of_week.max() == 4
