@@ -1,8 +1,9 @@
 """What the Archimedean copulas share: C(u) = ψ(Σ φ(u[i])), for a generator ψ and its inverse φ.
 
 ψ is the Laplace transform of a frailty V, and a scenario is u[i] = ψ(E[i] / V) for independent
-exponentials E. These are drawn as their sum, a gamma variable, times their shares of it, so that
-what moves a portfolio sits in the first coordinates of the points.
+exponentials E. That is ψ(r s[i]), where the shares s = E / ΣE are independent of r = ΣE / V.
+Drawing r in one piece puts nearly all that moves a portfolio in the first coordinate of the points.
+It also makes scenarios continuous in θ, even for a frailty that is a whole number.
 """
 
 import math
@@ -15,12 +16,12 @@ import numpy as np
 
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.arrays import Floats
-from tailwatch.risk.copulas.base import EDGE, ParametricCopula, inside
+from tailwatch.risk.copulas.base import ParametricCopula, inside
 from tailwatch.risk.copulas.correlation import pair_mean
-from tailwatch.risk.copulas.draws import inverted, per_points, simplex, with_column
+from tailwatch.risk.copulas.draws import inverted, with_column
 from tailwatch.risk.copulas.ranks import kendall, spearman
 from tailwatch.risk.copulas.search import maximise_scalar
-from tailwatch.risk.copulas.tables import Table, even_nodes, log_gamma_table
+from tailwatch.risk.copulas.tables import Table, even_nodes
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import OK, Record
 
@@ -29,16 +30,12 @@ BOUNDED = "bounded"
 
 # Searches move ln(1 + θ), whose standard error is 0.005 to 0.05 in usual windows.
 STEP = 0.002
+# The table of r leaves out probabilities smaller than this, which no point reaches.
+TAIL = 1e-11
 # Given one asset at φ(u) = t, the others' sum lies within this many e-folds of t or in its usual range.
 SPREAD = 25.0
 
 Likelihood = Callable[[float], Floats]
-
-
-@per_points
-def exponentials(points: Points, size: int, total: int, shares: int) -> Floats:
-    """Independent exponentials, whose sum has the coordinate `total` and whose shares start at `shares`."""
-    return simplex(points, size, shares) * np.exp(inverted(log_gamma_table(size), points, total))[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,19 +127,26 @@ class Archimedean(ParametricCopula):
     def log_density(self, data: Floats) -> Floats:
         return self.likelihood(inside(data))(self.theta)
 
+    def sample(self, points: Points) -> Floats:
+        u = self._scenarios(inverted(self._sum_table(), points, 0)[:, None], points, self.assets)
+        return inside(u, out=u)
+
     def sample_given(self, asset: int, value: float, points: Points) -> Floats:
         """Knowing φ(u) = t reweights the frailty's law by V exp(-tV)."""
-        log_t = float(self.log_inverse(inside(np.array([value])))[0])
-        log_sums = inverted(self.sum_table(log_t), points, 0)
-        others = self.generator(np.log(simplex(points, self.assets - 1, 1)) + log_sums[:, None])
+        table = self._sum_table(float(self.log_inverse(inside(np.array([value])))[0]))
+        others = self._scenarios(inverted(table, points, 0)[:, None], points, self.assets - 1)
         return with_column(inside(others), asset, value)
 
-    def sum_table(self, log_given: float | None = None) -> Table:
+    @abstractmethod
+    def _scenarios(self, log_sums: Floats, points: Points, size: int) -> Floats:
+        """ψ(r s), for a column of ln r and the points' `simplex` of shares s."""
+
+    def _sum_table(self, log_given: float | None = None) -> Table:
         """The law of ln r, for r = Σ E[i] / V over the k assets that are not given.
 
         The frailty integrates out, to a density in r proportional to r^(k-1) |ψ⁽ᵈ⁾(given + r)|.
         """
-        low, high = self.log_inverse(np.array([1 - EDGE, EDGE])).tolist()
+        low, high = self.log_inverse(np.array([1 - TAIL, TAIL])).tolist()
         high += math.log(self.assets)
         spacing = 0.25 / math.sqrt(self.assets + 3)
         if log_given is None:

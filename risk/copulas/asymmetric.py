@@ -12,7 +12,7 @@ from tailwatch.config.models import ModelSpec
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.copulas import elliptical
 from tailwatch.risk.copulas.bessel import log_bessel_ratio
-from tailwatch.risk.copulas.correlation import FEW_ASSETS, Columns, groups, twins
+from tailwatch.risk.copulas.correlation import Columns, groups, twins
 from tailwatch.risk.copulas.draws import facing, inverted
 from tailwatch.risk.copulas.search import maximise
 from tailwatch.risk.copulas.tables import Table
@@ -21,7 +21,8 @@ from tailwatch.risk.record import Record
 
 # The variance exists only above df = 4. Each box is a low, a high and a step.
 DF_BOX = (1 / elliptical.MAX_DF, 1 / 4.1, 0.003)
-SKEW_BOX = (-3.0, 3.0, 0.01)
+# Searches move γ / √df. W varies less as df grows, so in γ itself the likelihood has a curved ridge.
+SKEW_BOX = (-0.5, 0.5, 0.006)
 
 # The log-likelihood of some columns, at a df and a skew for each of them.
 GroupLikelihood = Callable[[Columns, float, Floats], float]
@@ -51,29 +52,35 @@ def draw_given(scale: Floats, skew: Floats, df: float, asset: int, x: float, poi
     return x * slopes + _mixture(factor, np.delete(skew, asset) - slopes * skew[asset], mixing, points)
 
 
+def mixed_normals(points: Points, size: int) -> Floats:
+    """Independent normals, shaped (size, draws), that leave the mixing variable its coordinate."""
+    return np.delete(points.normal[:, : size + 1].T, elliptical.MIXING, axis=0)
+
+
 def _mixture(factor: Floats, skew: Floats, mixing: Floats, points: Points) -> Floats:
-    normals = factor @ elliptical.mixed_normals(points, len(factor))
+    normals = factor @ mixed_normals(points, len(factor))
     return (normals * np.sqrt(mixing) + np.outer(skew, mixing)).T
 
 
 def best_shape(
-    loglik: GroupLikelihood, correlation: Floats, spec: ModelSpec, previous: Record | None
+    loglik: GroupLikelihood, correlation: Floats, days: int, spec: ModelSpec, previous: Record | None
 ) -> tuple[float, Floats]:
     """The most likely df and skews. Many assets are taken in groups; a twin copies its original."""
-    parts = groups(correlation, FEW_ASSETS)
+    parts = groups(correlation, days)
     df, free_df = elliptical.starting_df(spec, previous), spec.df is None
     skew = np.array(previous.arrays["skew"]) if previous else np.zeros(len(correlation))
 
     def search(parts: list[Columns], start: Floats, df: float, free_df: bool) -> tuple[float, Floats]:
         def decoded(point: Floats) -> tuple[float, Floats]:
-            return (1 / float(point[-1]), point[:-1]) if free_df else (df, point)
+            tried = 1 / float(point[-1]) if free_df else df
+            return tried, point[: len(start)] * math.sqrt(tried)
 
         def total(point: Floats) -> float:
             df, skews = decoded(point)
             return sum(loglik(part, df, np.resize(skews, len(part))) for part in parts)
 
         box = np.array([SKEW_BOX] * len(start) + [DF_BOX] * free_df)
-        return decoded(maximise(total, np.append(start, [1 / df] * free_df), box)[0])
+        return decoded(maximise(total, np.append(start / math.sqrt(df), [1 / df] * free_df), box)[0])
 
     if spec.skew == "common" or len(parts) > 1:
         df, common = search(parts, skew[:1], df, free_df)

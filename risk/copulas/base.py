@@ -10,8 +10,8 @@ from tailwatch.risk.arrays import Floats
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import OK, Record
 
-# Probabilities stay this far from 0 and 1. Any nearer, and 1 - u would keep under four digits.
-EDGE = 1e-12
+# Probabilities stay this far from 0 and 1, so that 1 - u does too. It is 8.1 normal deviations.
+EDGE = 2.0**-52
 
 
 def inside(u: Floats, out: Floats | None = None) -> Floats:

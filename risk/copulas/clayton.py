@@ -5,10 +5,8 @@ import math
 import numpy as np
 
 from tailwatch.risk.arrays import Floats
-from tailwatch.risk.copulas.archimedean import Archimedean, Likelihood, exponentials
-from tailwatch.risk.copulas.base import inside
-from tailwatch.risk.copulas.draws import inverted
-from tailwatch.risk.copulas.tables import log_gamma_table
+from tailwatch.risk.copulas.archimedean import Archimedean, Likelihood
+from tailwatch.risk.copulas.draws import simplex
 from tailwatch.risk.points import Points
 
 
@@ -51,11 +49,10 @@ class Clayton(Archimedean):
     def tail_dependence(self) -> tuple[float, float]:
         return 2 ** (-1 / self.theta), 0.0
 
-    def sample(self, points: Points) -> Floats:
-        """u = (V / (V + E))^(1/θ), which holds even where V underflows."""
-        log_frailty = inverted(log_gamma_table(1 / self.theta), points, 0)[:, None]
-        u = exponentials(points, self.assets, 1, 2) + np.exp(log_frailty)
+    def _scenarios(self, log_sums: Floats, points: Points, size: int) -> Floats:
+        """u = ((s + 1/r) r)^(-1/θ), which holds even where r overflows."""
+        u = simplex(points, size) + np.exp(-log_sums)
         np.log(u, out=u)
-        u -= log_frailty
+        u += log_sums
         u *= -1 / self.theta
-        return inside(np.exp(u, out=u), out=u)
+        return np.exp(u, out=u)

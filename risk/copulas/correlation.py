@@ -47,13 +47,9 @@ def pair_mean(matrix: Floats) -> float:
     return (float(matrix.sum()) - size) / (size * (size - 1))
 
 
-def is_short(days: int, size: int) -> bool:
-    return days < MIN_DAYS_PER_ASSET * size
-
-
 def conditioned(correlation: Floats, days: int) -> tuple[Floats, str]:
     """A positive definite matrix near an estimate from so many days, and a status that says how."""
-    shrunk = is_short(days, len(correlation))
+    shrunk = days < MIN_DAYS_PER_ASSET * len(correlation)
     if shrunk:
         correlation = _shrunk(correlation, days)
     repaired = _has_twins(correlation)
@@ -100,12 +96,13 @@ def twins(correlation: Floats) -> tuple[Columns, Columns, Floats]:
     return distinct, source, np.sign(correlation[np.arange(len(first)), first])
 
 
-def groups(correlation: Floats, most: int) -> list[Columns]:
-    """The distinct columns, dealt into groups of at most so many, for a composite likelihood.
+def groups(correlation: Floats, days: int) -> list[Columns]:
+    """The distinct columns, dealt into groups that are few enough for so many days.
 
-    A twin is left out because its residual is always zero, which a fit would read as fat tails.
+    A large matrix bends to each day's outliers and hides the tails, so searches sum the likelihood
+    over groups. A twin is left out: its residual is always zero, which would pass for fat tails.
     """
-    distinct = twins(correlation)[0]
+    distinct, most = twins(correlation)[0], max(min(FEW_ASSETS, days // MIN_DAYS_PER_ASSET), 2)
     count = -(-len(distinct) // most)
     return [distinct[start::count] for start in range(count)]
 

@@ -41,19 +41,19 @@ def inverted(table: Table, points: Points, column: int) -> Floats:
 
 
 @per_points
-def simplex(points: Points, size: int, first: int) -> Floats:
-    """Uniform shares that sum to one, shaped (draws, size), from size - 1 coordinates starting at `first`.
+def simplex(points: Points, size: int) -> Floats:
+    """Uniform shares that sum to one, shaped (draws, size), from the coordinates after the first.
 
     These are independent exponentials divided by their sum. Each share is a Beta(1, k) part of the rest.
     """
-    kept = np.log(points.uniform[:, first : first + size - 1]) / np.arange(size - 1, 0, -1)
+    kept = np.log(points.uniform[:, 1:size]) / np.arange(size - 1, 0, -1)
     shares = np.ones((len(kept), size), order="F")
     shares[:, 1:] = np.exp(kept.cumsum(axis=1))
     shares[:, :-1] *= -np.expm1(kept)
     return shares
 
 
-def facing(factor: Floats) -> Floats:
+def facing(factor: NDArray[np.floating]) -> Floats:
     """A matrix A with AA' = FF', for which the sum of A z depends on z[0] alone.
 
     The first coordinate is the most evenly spread, and the sum is near what a long portfolio loses.
@@ -62,7 +62,7 @@ def facing(factor: Floats) -> Floats:
     axis = factor.sum(axis=0)
     length = np.sqrt(axis @ axis)
     axis[0] += length
-    return np.outer(factor @ axis, axis / (length * axis[0])) - factor
+    return (factor @ axis)[:, None] * (axis / (length * axis[0])) - factor
 
 
 def with_column(others: Floats, asset: int, value: float) -> Floats:

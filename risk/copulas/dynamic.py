@@ -13,10 +13,8 @@ from tailwatch.risk.arrays import Floats
 from tailwatch.risk.copulas import elliptical
 from tailwatch.risk.copulas.base import Copula
 from tailwatch.risk.copulas.correlation import (
-    FEW_ASSETS,
     conditioned,
     groups,
-    is_short,
     targeted,
     unit_diagonal,
 )
@@ -80,12 +78,11 @@ class Dynamic(Copula):
     def _search(
         cls, data: Floats, df: float, free_df: bool, dcc: bool, previous: Record | None
     ) -> tuple[float, float, float]:
-        """a, b and df, jointly. Many assets are taken in groups, as each day needs its own factorisation."""
+        """a, b and df, jointly. Many assets are taken in groups."""
         if not (free_df or dcc):
             return 0.0, 0.0, df
-        days, size = data.shape
-        most = FEW_ASSETS if dcc or is_short(days, size) else size
-        parts = groups(targeted(cls.to_scores(data, df)), most)
+        days = len(data)
+        parts = groups(targeted(cls.to_scores(data, df)), days)
 
         @lru_cache(3)
         def prepared(df: float) -> list[tuple[Floats, Floats, float]]:

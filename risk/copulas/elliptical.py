@@ -11,7 +11,7 @@ from tailwatch.config.models import ModelSpec
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.copulas.base import ParametricCopula, inside
 from tailwatch.risk.copulas.correlation import FEW_ASSETS, from_partials, pair_mean, to_partials
-from tailwatch.risk.copulas.draws import facing, inverted, per_points, with_column
+from tailwatch.risk.copulas.draws import facing, inverted, with_column
 from tailwatch.risk.copulas.tables import log_gamma_table
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import Record
@@ -24,6 +24,8 @@ USUAL_DF = 8.0
 DF_BOX = (1 / MAX_DF, 1 / MIN_DF, 0.003)
 FIXED_DF = "fixed df"
 
+# So many values stay in the processor's cache, which is three times as quick for many assets.
+PIECE = 24_576
 MAX_PARTIAL = 1 - 1e-7
 # The coordinate of the points that draws the mixing variable. The common factor has the first.
 MIXING = 1
@@ -34,8 +36,13 @@ def to_scores(u: Floats, df: float) -> Floats:
 
 
 def to_probabilities(scores: Floats, df: float) -> Floats:
-    u = normal_cdf(scores) if math.isinf(df) else t_cdf(scores, df)
-    return inside(u, out=u)
+    """The distribution function, in column order. It overwrites `scores`."""
+    u = np.asfortranarray(scores)
+    flat = u.reshape(-1, order="F")
+    for start in range(0, len(flat), PIECE):
+        piece = flat[start : start + PIECE]
+        inside(normal_cdf(piece) if math.isinf(df) else t_cdf(piece, df), out=piece)
+    return u
 
 
 def log_constant(df: float, size: int) -> float:
@@ -64,24 +71,24 @@ def joint_log_density(scores: Floats, correlation: Floats, df: float) -> Floats:
     return radial_log_density(distances, df, len(lower)) - np.log(lower.diagonal()).sum()
 
 
-@per_points
-def mixed_normals(points: Points, size: int) -> Floats:
-    """Independent normals, shaped (size, draws), that leave the mixing variable its coordinate."""
-    return np.ascontiguousarray(np.delete(points.normal[:, : size + 1], MIXING, axis=1).T)
-
-
 def log_mixing(df: float, points: Points) -> Floats:
     """ln W, for W = df / χ²(df)."""
     return math.log(df / 2) - inverted(log_gamma_table(df / 2), points, MIXING)
 
 
 def draw(factor: Floats, df: float, points: Points) -> Floats:
-    """Scenarios √W F z, shaped (draws, assets), for a factor F of the scale matrix."""
+    """Scenarios F x, shaped (draws, assets), for a factor F of the scale matrix and a spherical x.
+
+    x[0] is drawn whole from the first coordinate, so that one coordinate decides the tail of the
+    common factor. Given it, the rest are normal with the variance (df + x[0]²) / χ²(df + 1).
+    """
     if math.isinf(df):
         return (factor @ points.normal[:, : len(factor)].T).T
-    scores = factor @ mixed_normals(points, len(factor))
-    scores *= np.exp(log_mixing(df, points) / 2)
-    return scores.T
+    first = t_ppf(points.uniform[:, 0], df)
+    deviations = np.exp(log_mixing(df + 1, points) / 2) * np.sqrt((df + first * first) * (1 / (df + 1)))
+    spherical = points.normal[:, MIXING : MIXING + len(factor)].T * deviations
+    spherical[0] = first
+    return (factor @ spherical).T
 
 
 def regression(scale: Floats, asset: int) -> tuple[Floats, Floats]:

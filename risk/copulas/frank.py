@@ -12,13 +12,15 @@ from scipy.special import spence
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.copulas.archimedean import INDEPENDENT, Archimedean, Likelihood
-from tailwatch.risk.copulas.base import inside, joined
-from tailwatch.risk.copulas.draws import inverted, simplex
+from tailwatch.risk.copulas.base import joined
+from tailwatch.risk.copulas.draws import simplex
 from tailwatch.risk.copulas.polynomials import log_polynomial
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import Record
 
 NEGATIVE = "negative"
+# Below this, exp(-θu) could round to one. The density is flat there.
+LEAST = 1e-12
 
 
 class Frank(Archimedean):
@@ -42,6 +44,7 @@ class Frank(Archimedean):
     def likelihood(cls, u: Floats) -> Likelihood:
         """ln c = (d - 1) ln(θ/p) - θ Σ u + ln(Li(1 - d, z) / z), at z = p^(1-d) Π (1 - exp(-θu))."""
         size, total = u.shape[1], u.sum(axis=1)
+        u = np.maximum(u, LEAST)
 
         def rows(theta: float) -> Floats:
             log_p = _log_p(theta)
@@ -82,15 +85,10 @@ class Frank(Archimedean):
         return self._positive.log_density(_turned(data)) if self.theta < 0 else super().log_density(data)
 
     def sample(self, points: Points) -> Floats:
-        """The frailty is a whole number, so drawing it alone would make scenarios jump as θ moves.
+        return _turned(self._positive.sample(points)) if self.theta < 0 else super().sample(points)
 
-        The exponentials' sum divided by the frailty is continuous, and is drawn instead.
-        """
-        if self.theta < 0:
-            return _turned(self._positive.sample(points))
-        sums = np.exp(inverted(self.sum_table(), points, 0))
-        u = self._generator(simplex(points, self.assets, 1) * sums[:, None])
-        return inside(u, out=u)
+    def _scenarios(self, log_sums: Floats, points: Points, size: int) -> Floats:
+        return self._generator(simplex(points, size) * np.exp(log_sums))
 
     def sample_given(self, asset: int, value: float, points: Points) -> Floats:
         if self.theta > 0:

@@ -6,9 +6,8 @@ import numpy as np
 
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.compiled import kernel
-from tailwatch.risk.copulas.archimedean import Archimedean, Likelihood, exponentials
-from tailwatch.risk.copulas.base import inside
-from tailwatch.risk.copulas.draws import per_points
+from tailwatch.risk.copulas.archimedean import Archimedean, Likelihood
+from tailwatch.risk.copulas.draws import per_points, simplex
 from tailwatch.risk.copulas.polynomials import log_add, log_polynomial
 from tailwatch.risk.points import Points
 
@@ -49,30 +48,16 @@ class Gumbel(Archimedean):
     def tail_dependence(self) -> tuple[float, float]:
         return 0.0, 2 - 2 ** (1 / self.theta)
 
-    def sample(self, points: Points) -> Floats:
-        """By Kanter's formula, V^α = sin(αA)^α (sin((1 - α)A) / W)^(1-α) / sin A.
-
-        A is uniform on (0, π) and W is exponential.
-        """
-        alpha = 1 / self.theta
-        angle, log_sine, log_w, log_exponentials = _ingredients(points, self.assets)
-        power = alpha * _log_sine(alpha * angle) + (1 - alpha) * (_log_sine((1 - alpha) * angle) - log_w)
-        u = alpha * log_exponentials
-        u += (log_sine - power)[:, None]
-        np.negative(np.exp(u, out=u), out=u)
-        return inside(np.exp(u, out=u), out=u)
+    def _scenarios(self, log_sums: Floats, points: Points, size: int) -> Floats:
+        u = _log_shares(points, size) * (1 / self.theta)
+        np.exp(u, out=u)
+        u *= -np.exp(log_sums / self.theta)
+        return np.exp(u, out=u)
 
 
 @per_points
-def _ingredients(points: Points, size: int) -> tuple[Floats, Floats, Floats, Floats]:
-    angle, log_w = np.pi * points.uniform[:, 2], np.log(-np.log(points.uniform[:, 1]))
-    return angle, _log_sine(angle), log_w, np.log(exponentials(points, size, 0, 3))
-
-
-def _log_sine(angle: Floats) -> Floats:
-    # NumPy vectorises the tangent but not the sine.
-    tangent = np.tan(angle / 2)
-    return np.log(2 * tangent / (1 + tangent * tangent))
+def _log_shares(points: Points, size: int) -> Floats:
+    return np.log(simplex(points, size))
 
 
 def _log_derivative(log_t: Floats, order: int, alpha: float) -> Floats:

@@ -51,7 +51,7 @@ class SkewT(Student):
             within = replace(recursion, target=recursion.target[np.ix_(part, part)])
             return float(_log_density(data[:, part], within, df, skew).sum())
 
-        df, skew = asymmetric.best_shape(loglik, recursion.target, spec, previous)
+        df, skew = asymmetric.best_shape(loglik, recursion.target, len(data), spec, previous)
         return cls(recursion, normal.state, df, spec.df is not None, skew, status=normal.status).scored(data)
 
     @classmethod
@@ -96,7 +96,7 @@ class SkewT(Student):
     def _later(self, history: Floats, points: Points) -> Floats:
         mean, variance = _mixing_moments(self.df)
         mixing = np.exp(elliptical.log_mixing(self.df, points))
-        noise = (elliptical.mixed_normals(points, self.size) * np.sqrt(mixing / mean)).T
+        noise = (asymmetric.mixed_normals(points, self.size) * np.sqrt(mixing / mean)).T
         return self.recursion.step(self.state, history, noise, mixing - mean, self.skew, variance)
 
 

@@ -11,14 +11,14 @@ from itertools import combinations
 import numpy as np
 
 from tailwatch.config.errors import FitError
-from tailwatch.risk.arrays import Floats
+from tailwatch.risk.arrays import Flags, Floats
 
 MAX_ROUNDS = 100
 # Distances are counted in steps, the spacing of the differences: a fraction of a standard error.
-# A move within NEAR steps stays where the parabola is accurate, so it is the last.
-NEAR = 4.0
 FIRST_REACH = 32.0
-# A gain in log-likelihood that no test could notice.
+SHORTEST = 0.25
+TOUCHING = 0.01
+# A move is the last if it gains less log-likelihood than this, or gains just what its parabola foresaw.
 NEGLIGIBLE = 1e-4
 
 
@@ -42,13 +42,15 @@ def maximise_scalar(
             trial = min(max(aim, best - reach, low), best + reach, high)
             moved, reached = abs(trial - best), function(trial)
             if reached > height:
-                best, height, reach = trial, reached, max(reach, 2 * moved)
                 break
-            if moved <= step / NEAR:
+            if moved <= SHORTEST * step:
                 return best, height
             reach = moved / 4
-        if moved <= NEAR * step:
-            return best, height
+        offset = (trial - centre) / step
+        miss = reached - middle - offset * (slope - bend * offset / 2)
+        if reached - height < NEGLIGIBLE or (trial == aim and abs(miss) < NEGLIGIBLE):
+            return trial, reached
+        best, height, reach = trial, reached, max(reach, 2 * moved)
     raise FitError("the search did not settle")
 
 
@@ -79,27 +81,34 @@ def maximise(function: Callable[[Floats], float], start: Floats, box: Floats) ->
     height, reach = function(best), FIRST_REACH
     for _ in range(MAX_ROUNDS):
         slope, bend = derivatives(function, best, height, steps)
-        free = np.where(slope > 0, best < high, best > low)
+        below, above = (best - low) / steps, (high - best) / steps
         while True:
-            move = np.zeros(len(best))
-            move[free] = _newton_move(slope[free], bend[np.ix_(free, free)], reach)
-            trial = (best + move * steps).clip(low, high)
-            length, gain = np.linalg.norm(move), function(trial) - height
+            move = _feasible_move(slope, bend, below < TOUCHING, above < TOUCHING, reach)
+            # Stopping at the first bound keeps the move uphill, which clipping it would not.
+            share = min([1.0, *np.where(move > 0, above, below)[move != 0] / np.abs(move[move != 0])])
+            trial = (best + share * move * steps).clip(low, high)
+            length, gain = share * math.hypot(*move), function(trial) - height
             if gain > 0:
                 break
-            if length <= 1 / NEAR:
+            if length <= SHORTEST:
                 return best, height
-            reach = float(length) / 4
+            reach = length / 4
         best, height = trial, height + gain
-        as_foreseen = abs(gain - slope @ move / 2) < 10 * NEGLIGIBLE
-        if gain < NEGLIGIBLE or (as_foreseen and length <= min(NEAR, reach / 2)):
+        as_foreseen = length < reach and abs(gain - slope @ move / 2) < min(10 * NEGLIGIBLE, gain / 10)
+        if share == 1 and (gain < NEGLIGIBLE or as_foreseen):
             return best, height
-        reach = max(reach, 2 * float(length))
+        reach = max(reach, 2 * length)
     raise FitError("the search did not settle")
 
 
-def _newton_move(slope: Floats, bend: Floats, reach: float) -> Floats:
-    """The Newton move, held to `reach` along each axis of curvature; as far as that where it is convex."""
-    curvatures, axes = np.linalg.eigh(bend)
-    along = slope @ axes
-    return axes @ (along / np.maximum(curvatures, np.abs(along) / reach + 1e-300))
+def _feasible_move(slope: Floats, bend: Floats, at_low: Flags, at_high: Flags, reach: float) -> Floats:
+    """Newton's move, held to `reach` along each axis of curvature, in the parameters that are free to go."""
+    move, free = slope, np.ones(len(slope), dtype=bool)
+    while True:
+        blocked = np.where(move > 0, at_high, at_low) & (move != 0)
+        if move is not slope and not blocked.any():
+            return move
+        free &= ~blocked
+        curvatures, axes = np.linalg.eigh(bend[free][:, free])
+        along, move = slope[free] @ axes, np.zeros(len(slope))
+        move[free] = axes @ (along / np.maximum(curvatures, np.abs(along) / reach + 1e-300))

@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from tailwatch.config.errors import FitError
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.copulas import asymmetric
@@ -19,16 +18,18 @@ from tailwatch.risk.copulas.draws import with_column
 from tailwatch.risk.copulas.elliptical import FIXED_DF, starting_df, stored_matrix, summary
 from tailwatch.risk.copulas.matrices import inverse
 from tailwatch.risk.copulas.ranks import implied_correlation
-from tailwatch.risk.copulas.scoring import MAX_STEPS, TOLERANCE, most_likely
+from tailwatch.risk.copulas.scoring import TOLERANCE, most_likely
 from tailwatch.risk.copulas.tables import Table, interpolate, logit
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import OK, Record
 from tailwatch.risk.special import normal_ppf
 
 # Enough for probabilities good to about 1e-6 of the nearer tail.
-NODES = 400
+NODES = 450
 # From the normal scores' correlation, this many EM steps leave an error far below the sampling error.
 TARGETING_STEPS = 4
+# EM needs more only where it creeps toward a singular matrix, and has next to nothing left to gain.
+MAX_EM_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +51,11 @@ class Marginal:
 
 @lru_cache(64)
 def marginal(df: float, skew: float) -> Marginal:
-    # W exceeds this with a probability under 1e-13.
-    mixing = df / 2 * math.exp((30 - math.lgamma(df / 2 + 1)) / (df / 2))
-    reach = 8 * math.sqrt(mixing)
-    nodes = np.linspace(*np.arcsinh([min(skew, 0) * mixing - reach, max(skew, 0) * mixing + reach]), NODES)
+    # W exceeds this with a probability under 1e-16.
+    mixing = df / 2 * math.exp((37 - math.lgamma(df / 2 + 1)) / (df / 2))
+    reach = 9 * math.sqrt(mixing)
+    low, high = min(skew, 0) * mixing - reach, max(skew, 0) * mixing + reach
+    nodes = np.linspace(math.asinh(low), math.asinh(high), NODES)
     x = np.sinh(nodes)
     levels = asymmetric.log_density(x * x, x * skew, skew * skew, df, 1)
     slopes = np.gradient(levels, nodes[1] - nodes[0])
@@ -88,10 +90,10 @@ class SkewT(Copula):
             latest[block], joint = _most_likely(x, df, skew, latest[block])
             return joint - float(marginals.sum())
 
-        df, skew = asymmetric.best_shape(profile, target, spec, previous)
+        df, skew = asymmetric.best_shape(profile, target, days, spec, previous)
         x = _scores(data, df, skew)[0]
         if whole:
-            correlation = _most_likely(x, df, skew, latest)[0]
+            correlation, status = conditioned(_most_likely(x, df, skew, latest)[0], days)
         else:
             correlation = target
             for _ in range(TARGETING_STEPS):
@@ -170,9 +172,9 @@ def _expect(x: Floats, df: float, skew: Floats, correlation: Floats) -> tuple[Fl
 
 def _most_likely(x: Floats, df: float, skew: Floats, correlation: Floats) -> tuple[Floats, float]:
     """The correlation by EM, and the joint log-likelihood."""
-    for _ in range(MAX_STEPS):
+    for _ in range(MAX_EM_STEPS):
         rows, moments = _expect(x, df, skew, correlation)
         correlation, gain = most_likely(moments, correlation, len(x))
         if gain < 10 * TOLERANCE:
-            return correlation, float(rows.sum()) + gain
-    raise FitError("the correlation did not settle")
+            break
+    return correlation, float(rows.sum()) + gain

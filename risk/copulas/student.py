@@ -1,17 +1,16 @@
 """The Student t copula."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.arrays import Floats
-from tailwatch.risk.copulas.correlation import FEW_ASSETS, conditioned, groups, is_short, targeted
+from tailwatch.risk.copulas.correlation import conditioned, groups, targeted
 from tailwatch.risk.copulas.elliptical import (
     DF_BOX,
-    USUAL_DF,
     Elliptical,
     joint_log_density,
     log_constant,
@@ -26,8 +25,6 @@ from tailwatch.risk.copulas.search import maximise_scalar
 from tailwatch.risk.record import OK, Record
 from tailwatch.risk.special import t_ppf
 
-Scores = Callable[[float], Floats]
-
 
 class Student(Elliptical):
     """The copula of √W Z, with Z ~ N(0, R) and W = df / χ²(df). `df` maximises the profile likelihood."""
@@ -35,42 +32,48 @@ class Student(Elliptical):
     @classmethod
     def fit(cls, data: Floats, spec: ModelSpec, assets: Sequence[str], previous: Record | None) -> Self:
         days, size = data.shape
-        scores = lru_cache(1)(lambda df: t_ppf(data, df))
-        df = starting_df(spec, previous)
-        ranked = implied_correlation(data, spec.estimator) if spec.estimator in ("tau", "rho") else None
-        correlation, status = conditioned(targeted(scores(df)) if ranked is None else ranked, days)
+        df, fixed = starting_df(spec, previous), spec.df is not None
+        by_ranks = spec.estimator in ("tau", "rho")
+        whole = Profile(data, df)
+        estimate = implied_correlation(data, spec.estimator) if by_ranks else targeted(whole.scores(df))
+        correlation, status = conditioned(estimate, days)
 
         if status == OK and wants_likelihood(spec, size):
             start = stored_matrix(previous, "correlation") if previous else correlation
-            return cls._by_likelihood(scores, start, df, fixed=spec.df is not None)
-        if spec.df is None:
-            df = _composite_df(scores, correlation, df, retarget=ranked is None)
-        x = scores(df)
-        if ranked is None:
-            correlation, status = conditioned(targeted(x), days)
-        loglik = _loglik(x, correlation, df)
-        return cls(correlation, df, spec.df is not None, status=status, loglik=loglik)
-
-    @classmethod
-    def _by_likelihood(cls, scores: Scores, start: Floats, df: float, fixed: bool) -> Self:
-        found: dict[float, Floats] = {}
-
-        def profile(df: float) -> float:
-            x = scores(df)
-            days, size = x.shape
-            nearest = found[min(found, key=lambda tried: abs(1 / tried - 1 / df))] if found else start
-            found[df], distances, log_determinant = most_likely_t(x.T, df, nearest)
-            constant = log_constant(df, size) - size * log_constant(df, 1) - log_determinant / 2
-            joint, marginal = np.log1p(distances / df).sum(), np.log1p(x * x / df).sum()
-            return days * constant + float((df + 1) * marginal - (df + size) * joint) / 2
-
-        df, loglik = (df, profile(df)) if fixed else _best_df(profile, df)
-        return cls(found[df], df, fixed, loglik=loglik)
+            loglik = partial(whole.loglik, start=start)
+            df, height = (df, loglik(df)) if fixed else _best_df(loglik, df)
+            return cls(whole.found[df], df, fixed, loglik=height)
+        if not fixed:
+            df = _grouped_df(data, correlation, df, by_ranks)
+        scores = whole.scores(df)
+        if not by_ranks:
+            correlation, status = conditioned(targeted(scores), days)
+        return cls(correlation, df, fixed, status=status, loglik=_loglik(scores, correlation, df))
 
     @classmethod
     def rough(cls, data: Floats, spec: ModelSpec) -> Self:
         correlation, status = conditioned(implied_correlation(data, "rho"), len(data))
-        return cls(correlation, spec.df or USUAL_DF, spec.df is not None, status=status)
+        return cls(correlation, starting_df(spec, None), spec.df is not None, status=status)
+
+
+class Profile:
+    """The log-likelihood of a df, at the best correlation for it. `found` keeps those correlations."""
+
+    def __init__(self, u: Floats, df: float) -> None:
+        self._u, self._df, self._scores = u, df, t_ppf(u, df)
+        self.found: dict[float, Floats] = {}
+
+    def scores(self, df: float) -> Floats:
+        return self._scores if df == self._df else t_ppf(self._u, df)
+
+    def loglik(self, df: float, start: Floats) -> float:
+        x, (days, size) = self.scores(df), self._u.shape
+        if self.found:
+            start = self.found[min(self.found, key=lambda tried: abs(1 / tried - 1 / df))]
+        self.found[df], distances, log_determinant = most_likely_t(x.T, df, start)
+        constant = log_constant(df, size) - size * log_constant(df, 1) - log_determinant / 2
+        joint, marginal = np.log1p(distances / df).sum(), np.log1p(x * x * (1 / df)).sum()
+        return days * constant + float((df + 1) * marginal - (df + size) * joint) / 2
 
 
 def _best_df(loglik: Callable[[float], float], start: float) -> tuple[float, float]:
@@ -83,23 +86,17 @@ def _loglik(scores: Floats, correlation: Floats, df: float) -> float:
     return float((joint_log_density(scores, correlation, df) - marginal_log_density(scores, df)).sum())
 
 
-def _composite_df(scores: Scores, correlation: Floats, start: float, retarget: bool) -> float:
-    """The best df when the correlation comes from moments or ranks.
-
-    In a short window a large matrix bends to each day's outliers and hides the tails, so the
-    likelihood is then summed over small groups of assets.
-    """
-    days, size = scores(start).shape
-    parts = groups(correlation, FEW_ASSETS if is_short(days, size) else size)
-    if len(parts[0]) == 1:  # Copies of one asset say nothing about df.
-        return start
+def _grouped_df(u: Floats, correlation: Floats, start: float, held: bool) -> float:
+    """The df that is best for all groups together, with each one's correlation `held` or at its best."""
+    parts = [
+        (Profile(np.asfortranarray(u[:, part]), start), correlation[np.ix_(part, part)])
+        for part in groups(correlation, len(u))
+        if len(part) > 1
+    ]
 
     def composite(df: float) -> float:
-        total = 0.0
-        for part in parts:
-            x = scores(df)[:, part]
-            within = conditioned(targeted(x), days)[0] if retarget else correlation[np.ix_(part, part)]
-            total += _loglik(x, within, df)
-        return total
+        if held:
+            return sum(_loglik(profile.scores(df), within, df) for profile, within in parts)
+        return sum(profile.loglik(df, within) for profile, within in parts)
 
     return _best_df(composite, start)[0]

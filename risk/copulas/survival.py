@@ -14,10 +14,10 @@ class Survival(Archimedean):
 
     @classmethod
     def likelihood(cls, u: Floats) -> Likelihood:
-        return super().likelihood(1 - u)  # type: ignore[safe-super]
+        return super().likelihood(1 - u)
 
     def sample(self, points: Points) -> Floats:
-        return 1 - super().sample(points)  # type: ignore[safe-super]
+        return 1 - super().sample(points)
 
     def sample_given(self, asset: int, value: float, points: Points) -> Floats:
         u = 1 - super().sample_given(asset, 1 - value, points)

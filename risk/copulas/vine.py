@@ -70,7 +70,7 @@ class Vine(Copula):
         usable = [name for name in get_args(PairFamily) if method == "mle" or name not in WITHOUT_TAU]
         trees = min(spec.truncation or len(guide), len(guide) - 1)
         controls = pv.FitControlsVinecop(
-            family_set=[pv.BicopFamily[name] for name in spec.families or usable],
+            family_set=[getattr(pv.BicopFamily, name) for name in spec.families or usable],
             parametric_method=method,
             selection_criterion="aic",
             trunc_lvl=trees,
@@ -174,7 +174,7 @@ class Vine(Copula):
 
 def _pair(name: str, rotation: int, values: list[float]) -> pv.Bicop:
     parameters = np.array(values).reshape(len(values), min(len(values), 1))
-    return pv.Bicop(pv.BicopFamily[name], rotation, parameters)
+    return pv.Bicop(getattr(pv.BicopFamily, name), rotation, parameters)
 
 
 class CVine(Vine):
