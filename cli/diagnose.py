@@ -1,19 +1,193 @@
 """`tailwatch diagnose`"""
 
+from collections.abc import Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
 from tailwatch.cli.options import CONFIG, AsOf, Config, Format, Portfolio
-from tailwatch.cli.output import show_figures
-from tailwatch.config import load_settings
-from tailwatch.risk.diagnostics.series import moments
+from tailwatch.cli.output import Row, line, number, percent, show
+from tailwatch.config import InputError, Settings, load_settings
+from tailwatch.config.errors import unknown
+from tailwatch.config.portfolios import MIN_WINDOW
 from tailwatch.storage import open_views
+from tailwatch.storage.views import Views
 from tailwatch.tasks.study import Study
+
+if TYPE_CHECKING:
+    from tailwatch.risk.diagnostics.evidence import Evidence
+
+Section = Literal[
+    "moments", "tests", "acf", "margins", "estimates", "uniformity", "dependence", "copulas", "thresholds"
+]
+TITLES: dict[Section, str] = {
+    "moments": "Moments of daily log returns, and of the margins' standardised residuals",
+    "tests": "Tests, with findings at 5%",
+    "acf": "Autocorrelations by lag, with Ljung-Box p-values up to each",
+    "margins": "Candidate margins",
+    "estimates": "Their estimates, with robust standard errors",
+    "uniformity": "Kolmogorov-Smirnov test that the transformed residuals are uniform",
+    "dependence": "Dependence of each pair; the tails are each asset's extreme 5% of days",
+    "copulas": "Copulas, with a bootstrap test of fit at 5%",
+    "thresholds": "Threshold correlations, seen and implied; blank where too few days qualify",
+}
+MOST_IN_FOCUS = 10
+# With fewer runs no p-value can reach 5%.
+FEWEST_RUNS = 19
+# Longer lags leave the tests' regressions too few days for each coefficient.
+DAYS_PER_LAG = 5
 
 
 def diagnose(
-    *, portfolio: Portfolio = None, as_of: AsOf = None, config: Config = CONFIG, format: Format = "table"
+    *,
+    portfolio: Portfolio = None,
+    as_of: AsOf = None,
+    window: str | None = None,
+    section: Annotated[list[Section] | None, Parameter(consume_multiple=True)] = None,
+    model: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
+    asset: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
+    lags: int = 10,
+    runs: int = 199,
+    config: Config = CONFIG,
+    format: Format = "table",
 ) -> None:
-    """Show the evidence for and against a portfolio's margins and copulas."""
+    """Show the evidence for and against a portfolio's margins and copulas.
+
+    Parameters
+    ----------
+    window
+        The number of returns, or 'all'; by default the portfolio's window.
+    section
+        Only these sections.
+    model
+        These models, built-in ones too, in place of the portfolio's. The first gives the margins.
+    asset
+        Only these assets. By default the bootstrap and the thresholds use the ten largest holdings.
+    lags
+        The lags of the autocorrelations and the tests.
+    runs
+        The runs of the bootstrap; 0 skips it.
+    """
+    if runs and runs < FEWEST_RUNS:
+        raise InputError(
+            f"{runs} runs cannot reject at 5%; give at least {FEWEST_RUNS}, or 0 to skip the test"
+        )
     settings = load_settings(config)
-    study = Study.of(open_views(settings.store), settings, settings.chosen(portfolio), as_of)
-    block = study.block(study.model_name())
-    series = zip(study.assets, block.returns[-block.window :].T, strict=True)
-    show_figures([{"asset": asset} | moments(returns) for asset, returns in series], format)
+    study = _study(open_views(settings.store), settings, settings.chosen(portfolio), as_of, window)
+    days = study.settings.portfolio(study.portfolio).window
+    if not 1 <= lags <= days // DAYS_PER_LAG:
+        raise InputError(f"found --lags {lags}; with {days} returns give 1 to {days // DAYS_PER_LAG}")
+    evidence = _evidence(study, model or [], asset or [], lags, runs)
+    sections = [name for name in TITLES if name in (section or TITLES)]
+    if format == "table":
+        first = study.stretch.panel.dates[study.day - days + 1]
+        line(f"{study.portfolio}: {days:,} daily returns from {first} to {study.as_of}")
+        for name in sections:
+            line(f"\n{TITLES[name]} [{name}]\n")
+            _show_section(name, list(getattr(evidence, name)()))
+        return
+    key = {"portfolio": study.portfolio, "as_of": study.as_of}
+    rows = [key | {"section": name} | row for name in sections for row in getattr(evidence, name)()]
+    show(rows if format == "json" else _filled(rows), format)
+
+
+def _study(views: Views, settings: Settings, portfolio: str, as_of: date | None, window: str | None) -> Study:
+    """The portfolio under the window asked for, on any date that has one, even before its start."""
+
+    def under(days: int) -> Study:
+        held = settings.portfolio(portfolio).model_copy(update={"window": days, "start": None})
+        return Study.of(
+            views, settings.model_copy(update={"portfolios": {portfolio: held}}), portfolio, as_of
+        )
+
+    if window is None:
+        return under(settings.portfolio(portfolio).window)
+    if window != "all" and not (window.isdecimal() and int(window) >= MIN_WINDOW):
+        raise InputError(f"found --window {window}; give a number of returns from {MIN_WINDOW} up, or 'all'")
+    shortest = under(MIN_WINDOW)
+    if window != "all" and int(window) > shortest.day:
+        raise InputError(
+            f"found --window {window}, but there are {shortest.day} returns up to {shortest.as_of}; "
+            "give fewer, or 'all'"
+        )
+    return under(shortest.day if window == "all" else int(window))
+
+
+def _evidence(study: Study, names: list[str], assets: list[str], lags: int, runs: int) -> "Evidence":
+    # statsmodels takes a second to import, which --help should not wait for.
+    from tailwatch.risk.diagnostics.evidence import Evidence
+    from tailwatch.risk.diagnostics.fitted import USUAL_MARGINS, Fitted
+
+    for asset in assets:
+        if asset not in study.assets:
+            raise InputError(unknown("asset", asset, study.assets))
+    for name in names:
+        if not study.model(study.model_name(name)).margins:
+            raise InputError(
+                f"{name} has neither margins nor a copula to examine; choose a model such as 't'"
+            )
+    first = study.model_name(names[0] if names else None)
+    models = {name: study.model(name) for name in names or study.settings.fitted_models(study.portfolio)}
+    margins = models[first] if models[first].margins else study.model(USUAL_MARGINS)
+    fitted = Fitted.of(study.block(first), margins, models)
+    columns = [column for column, asset in enumerate(study.assets) if asset in (assets or study.assets)]
+    named = [column for column in columns if column in fitted.panel.live]
+    focus = named if assets else fitted.largest(study.exposures, MOST_IN_FOCUS)
+    return Evidence(fitted, columns, focus, lags, runs)
+
+
+def _show_section(name: Section, rows: list[Row]) -> None:
+    """Long sections are turned so that lags, candidates or thresholds run across the page."""
+    if name == "acf":
+        rows = _by_lag(rows)
+    elif name == "thresholds" and "series" in rows[0]:
+        cells = [(row, percent(row["probability"]), _cell("correlation", row["correlation"])) for row in rows]
+        rows = _across(cells, ("asset", "other", "series"))
+    elif name == "estimates":
+        rows = _by_candidate(rows)
+    show(_filled([{column: _cell(column, value) for column, value in row.items()} for row in rows]), "table")
+
+
+def _by_lag(rows: list[Row]) -> list[Row]:
+    cells = [
+        ({**row, "measure": measure}, str(row["lag"]), f"{row[measure]:.3f}")
+        for row in rows
+        for measure in ("acf", "pacf", "p_value")
+        if measure in row
+    ]
+    return _across(cells, ("asset", "series", "measure")) + [row for row in rows if "lag" not in row]
+
+
+def _by_candidate(rows: list[Row]) -> list[Row]:
+    """Candidates that differ only in their mean share a column."""
+    cells = []
+    for row in rows:
+        if "estimate" in row:
+            mean, _, kind = row["margin"].partition("-")
+            error = "" if row["error"] is None else f" ({number(row['error'], 2)})"
+            cells.append(({**row, "mean": mean}, kind, number(row["estimate"], 3) + error))
+    return _across(cells, ("asset", "mean", "parameter")) + [row for row in rows if "estimate" not in row]
+
+
+def _across(cells: Sequence[tuple[Row, str, str]], keys: Sequence[str]) -> list[Row]:
+    """One row for each value of the keys, from cells that each give a row, a column and a text."""
+    rows: dict[tuple[str, ...], dict[str, str]] = {}
+    for row, column, text in cells:
+        key = {name: row[name] for name in keys}
+        rows.setdefault(tuple(key.values()), key)[column] = text
+    return list(rows.values())
+
+
+def _cell(column: str, value: object) -> object:
+    if not isinstance(value, float):
+        return value
+    if column in ("loglik", "aic", "bic", "statistic"):
+        return f"{value:,.{3 if column == 'statistic' else 1}f}"
+    return number(value) if column in ("mean", "max", "min", "sd", "skewness", "kurtosis") else f"{value:.3f}"
+
+
+def _filled(rows: Sequence[Row]) -> list[Row]:
+    """The rows, each with every column, and `note` last."""
+    columns = sorted(dict.fromkeys(name for row in rows for name in row), key=lambda name: name == "note")
+    return [{column: row.get(column) for column in columns} for row in rows]

@@ -31,6 +31,8 @@ def report(
     if (output := output or settings.report) is None:
         raise InputError("name the file to write, such as --output report.html")
     check_output(output, settings.store)
+    if output.exists() and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{output} exists and is not a page, so it is kept; name a file that ends in .html")
     if portfolio is not None:
         settings = settings.model_copy(update={"portfolios": {portfolio: settings.portfolio(portfolio)}})
     write_report(open_views(settings.store, known_at), settings, output, as_of)

@@ -1,1 +1,1 @@
-"""The evidence on which a model is built and challenged."""
+"""The evidence on which margins and copulas are chosen and challenged."""

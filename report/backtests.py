@@ -1,0 +1,112 @@
+"""A portfolio's ledger, coverage tests and ranking as they stood on a date."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tailwatch.config.portfolios import Portfolio
+from tailwatch.risk.backtest import TESTS, coverage
+from tailwatch.risk.backtest.compare import compare
+from tailwatch.risk.backtest.outcome import REJECT
+from tailwatch.storage.overview import Row, Standing, comparable_ledger
+from tailwatch.storage.views import Views
+
+KEY = ["model", "horizon", "level"]
+
+# A model's backtests count only the rows made under the settings that it last had.
+_LEDGER = """
+    SELECT l.*, CASE WHEN horizon = 1 THEN a.pnl END AS actual_pnl, l.fingerprint = s.fingerprint AS tested
+    FROM (FROM ledger WHERE portfolio = $portfolio AND target_date <= $until) l
+    JOIN (
+        SELECT model, arg_max(fingerprint, ("commit", as_of)) AS fingerprint
+        FROM latest.forecasts WHERE portfolio = $portfolio AND as_of <= $until GROUP BY model
+    ) s USING (model)
+    LEFT JOIN actual_pnl a ON l.portfolio = a.portfolio AND target_date = a.date
+    WHERE list_contains($models, model) AND list_contains($levels, level)
+        AND list_contains($horizons, horizon)
+    ORDER BY model, horizon, level, as_of"""
+
+_DUE = """
+    SELECT DISTINCT as_of FROM (SELECT portfolio, as_of FROM stored.forecasts UNION ALL FROM gaps)
+    WHERE portfolio = $portfolio ORDER BY as_of"""
+
+_NOTES = 'FROM notes WHERE portfolio = $portfolio ORDER BY "commit"'
+
+
+class Backtests:
+    """Nothing that came after `until` enters. The stored tests serve where they are of that very day."""
+
+    def __init__(self, views: Views, standing: Standing, held: Portfolio, until: date) -> None:
+        self._views, self._name, self._as_of = views, standing.portfolio, standing.forecasts[0]["as_of"]
+        due = views.arrow(_DUE, portfolio=self._name)["as_of"].to_numpy()
+        self._due = due[due <= np.datetime64(until)]
+        wanted = {"models": held.models, "levels": held.levels, "horizons": held.horizons}
+        self.ledger = views.query(_LEDGER, portfolio=self._name, until=until, **wanted)
+        stored = views.query("FROM coverage WHERE portfolio = $portfolio", portfolio=self._name)
+        current = set(stored["as_of"].dt.date) == {self._as_of}
+        self.recomputed = len(self._due) < len(due) or not current
+        self.coverage = coverage(self.tested) if self.recomputed else stored
+
+    @cached_property
+    def tested(self) -> pd.DataFrame:
+        """The rows that the tests count, with an empty one for each due day that a model has lacked."""
+        ledger = self.ledger[self.ledger["tested"].astype(bool)]
+        ledger = ledger.assign(day=np.searchsorted(self._due, ledger["as_of"].to_numpy("datetime64[D]")))
+        parts, last = [ledger], np.searchsorted(self._due, np.datetime64(self._as_of), side="right")
+        for key, rows in ledger.groupby(KEY):
+            days = np.setdiff1d(np.arange(rows["day"].min(), min(last, len(self._due) - key[1])), rows["day"])
+            if len(days):
+                lacking = {"day": days, "target_date": self._due[days + key[1]], "exception": True}
+                parts.append(pd.DataFrame(dict(zip(KEY, key, strict=True)) | lacking))
+        return pd.concat(parts).sort_values([*KEY, "day"], ignore_index=True)
+
+    def ranking(self, horizon: int, level: float) -> list[Row]:
+        if self.recomputed:
+            ledger = self.tested[(self.tested["horizon"] == horizon) & (self.tested["level"] == level)]
+        else:
+            ledger = comparable_ledger(self._views, self._name, horizon, level)
+        return _rows(compare(ledger, self.coverage))
+
+    def outcome(self, model: str, horizon: int, level: float, test: str, span: str) -> Row | None:
+        return self._outcomes.get((model, horizon, level, test, span))
+
+    def verdicts(self, model: str, horizon: int, level: float) -> Iterator[Row]:
+        """For each test that applies: its title, its outcome over each span, and what that means."""
+        for name, test in TESTS.items():
+            spans = {span: self.outcome(model, horizon, level, name, span) for span in ("all", "250")}
+            if found := [outcome for outcome in spans.values() if outcome]:
+                rejected = any(outcome["verdict"] == REJECT for outcome in found)
+                # A computed test's note says how its p-value was found, which is no finding.
+                notes = [outcome["note"] for outcome in found if outcome["p"] is None]
+                words = test.rejection if rejected else "" if not notes else notes[-1]
+                yield {"test": name, "title": test.title, "spans": spans, "words": words}
+
+    def exceptions(self, model: str, horizon: int, level: float) -> list[Row]:
+        """Newest first, each with its notes."""
+        rows = self._exceptions.get((model, horizon, level), [])
+        notes = [note for note in self._notes if note["model"] in (None, model)]
+        return [
+            row | {"notes": [note for note in notes if note["target_date"] == row["target_date"].date()]}
+            for row in reversed(rows)
+        ]
+
+    @cached_property
+    def _outcomes(self) -> dict[tuple[object, ...], Row]:
+        tests = self.coverage.assign(p=self.coverage["exact_p_value"].fillna(self.coverage["p_value"]))
+        return {tuple(row[name] for name in (*KEY, "test", "span")): row for row in _rows(tests)}
+
+    @cached_property
+    def _exceptions(self) -> dict[tuple[object, ...], list[Row]]:
+        broken = self.ledger[self.ledger["exception"].astype(bool)]
+        return {key: _rows(rows[["target_date", "pnl", "var", "es"]]) for key, rows in broken.groupby(KEY)}
+
+    @cached_property
+    def _notes(self) -> list[Row]:
+        return self._views.rows(_NOTES, portfolio=self._name)
+
+
+def _rows(frame: pd.DataFrame) -> list[Row]:
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")

@@ -1,0 +1,55 @@
+"""How the page writes numbers and dates."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+from markupsafe import Markup
+
+SIGNIFICANT_DIGITS = 4
+MINUS = "−"
+
+
+@dataclass(frozen=True)
+class Money:
+    """Writes all of a portfolio's amounts with the same decimals, so that they line up."""
+
+    decimals: int
+
+    @classmethod
+    def like(cls, typical: float) -> Self:
+        return cls(max(SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(abs(typical))), 0) if typical else 2)
+
+    def __call__(self, value: float | None, sign: bool = False) -> Markup:
+        """The element holds the unrounded figure too, for programs."""
+        if value is None:
+            return Markup("–")
+        signed = "+" if sign and round(value, self.decimals) else ""
+        text = f"{value:{signed}z,.{self.decimals}f}".replace("-", MINUS)
+        return Markup('<data value="{}">{}</data>').format(float(value), text)
+
+
+def percent(share: float, decimals: int | None = None) -> str:
+    """Without `decimals`, as many as a level needs."""
+    text = f"{share * 100:g}" if decimals is None else f"{share * 100:z,.{decimals}f}"
+    return text.replace("-", MINUS) + "%"
+
+
+def p_value(p: float | None) -> str:
+    return "–" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def figure(value: float | None) -> str:
+    if value is None:
+        return "–"
+    return f"{value:,.{Money.like(value).decimals}f}".replace("-", MINUS)
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%b %Y}"
+
+
+def sentence(text: str) -> str:
+    """A clause with a capital letter and a full stop."""
+    return text and text[0].upper() + text[1:] + "." * (not text.endswith("."))
