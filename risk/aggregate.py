@@ -51,7 +51,7 @@ def aggregate(
     ranks count, so a unit whose forecasts were too wide or too narrow does not distort the dependence.
     """
     _check(units, quantiles, history, copula)
-    moving = np.flatnonzero(np.ptp(quantiles, axis=1) > 0)
+    moving = np.flatnonzero(np.ptp(quantiles, axis=1) > 0).tolist()
     history = history[np.isfinite(history[:, moving]).all(axis=1)]
     points = sobol_points(DRAWS, len(moving), seed)
     u, fit = points.uniform, None

@@ -33,7 +33,7 @@ class Day:
         self._starts = {(asset, _filter(spec)): fit for (asset, spec), fit in self._previous.margins.items()}
         self._filters: dict[MarginKey, Margin] = {}
         self._margins: dict[MarginKey, Margin] = {}
-        self._panels: dict[tuple[MarginSpec, ...], Panel] = {}
+        self._panels: dict[tuple[MarginSpec, ...], tuple[Panel, bool]] = {}
 
     def fit(self, model: Model) -> Forecaster:
         """Fit a model to the day's window, starting from its fit of the day before."""
@@ -42,21 +42,20 @@ class Day:
             return Historical(self._window)
         if method == "variance-covariance":
             return VarianceCovariance(self._window, self._sampling)
-        panel = self._panel(model.margins)
+        panel, same_assets = self._panel(model.margins)
         if model.spec.standard_errors:
             self._add_errors(model.margins)
         if method == "filtered-historical":
             return FilteredHistorical(panel, self._sampling)
         if len(panel.live) > 1:
-            return self._couple(model, panel)
+            return self._couple(model, panel, self._previous.copulas.get(model) if same_assets else None)
         if model.spec.copula == CLOSED_FORM:
             return LoneNormal(panel, self._sampling)
         return Lone(panel, self._sampling, MARGIN_ONLY if family(str(model.spec.copula)).on_shocks else OK)
 
-    def _couple(self, model: Model, panel: Panel) -> Coupled:
+    def _couple(self, model: Model, panel: Panel, previous: Record | None) -> Coupled:
         spec = model.spec
         data = panel.residuals if family(str(spec.copula)).on_shocks else panel.uniforms
-        previous = self._previous_fit(model, panel)
         copula = fit_copula(data, spec, [self._assets[asset] for asset in panel.live], previous)
         record = copula.record
         if spec.estimator == "ml":
@@ -68,31 +67,29 @@ class Day:
             panel, self._sampling, copula, record
         )
 
-    def _previous_fit(self, model: Model, panel: Panel) -> Record | None:
-        """Yesterday's fit, unless it joined other assets because one has stopped or started moving."""
-        fit = self._previous.copulas.get(model)
-        margins = [self._previous.margins.get(key) for key in zip(self._assets, model.margins, strict=True)]
-        known = [margin for margin in margins if margin is not None]
-        return fit if len(known) == len(margins) and moving(known) == panel.live else None
+    def _panel(self, specs: tuple[MarginSpec, ...]) -> tuple[Panel, bool]:
+        """The margins, and whether the assets that move are those that moved the day before."""
+        known = self._panels.get(specs)
+        if known is None:
+            keys = list(zip(self._assets, specs, strict=True))
+            margins = [self._margin(asset, key) for asset, key in enumerate(keys)]
+            panel = Panel(margins, [margin.record for margin in margins])
+            before = [record for key in keys if (record := self._previous.margins.get(key))]
+            known = self._panels[specs] = panel, len(before) == len(keys) and moving(before) == panel.live
+        return known
 
-    def _panel(self, specs: tuple[MarginSpec, ...]) -> Panel:
-        panel = self._panels.get(specs)
-        if panel is None:
-            margins = [self._margin(asset, spec) for asset, spec in enumerate(specs)]
-            records = [self.fits.margins[key] for key in zip(self._assets, specs, strict=True)]
-            panel = self._panels[specs] = Panel(margins, records)
-        return panel
-
-    def _margin(self, asset: int, spec: MarginSpec) -> Margin:
-        key, shared = (self._assets[asset], spec), (self._assets[asset], _filter(spec))
-        if key not in self._margins:
-            if shared not in self._filters:
-                self._filters[shared] = fit_margin(
-                    self._window[:, asset], shared[1], self._starts.get(shared)
-                )
-            self._margins[key] = with_tails(self._filters[shared], spec)
-            self.fits.margins[key] = self._margins[key].record
-        return self._margins[key]
+    def _margin(self, asset: int, key: MarginKey) -> Margin:
+        margin = self._margins.get(key)
+        if margin is None:
+            name, spec = key
+            shared = name, _filter(spec)
+            fitted = self._filters.get(shared)
+            if fitted is None:
+                fitted = fit_margin(self._window[:, asset], shared[1], self._starts.get(shared))
+                self._filters[shared] = fitted
+            margin = self._margins[key] = with_tails(fitted, spec)
+            self.fits.margins[key] = margin.record
+        return margin
 
     def _add_errors(self, specs: tuple[MarginSpec, ...]) -> None:
         for key in zip(self._assets, specs, strict=True):

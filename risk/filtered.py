@@ -1,7 +1,7 @@
 """Models that pass shocks through the margins. They differ in where the shocks come from."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,17 +33,17 @@ class Filtered(Forecaster):
         if horizon == 1:
             return self.panel.next_day(self._shocks(self._points()), self.sampling.draws)
         if len(self._days) < horizon:
-            self._days = list(self._paths([self._points(day) for day in range(horizon)]))
+            self._days = list(self._paths(self.sampling.path(len(self.panel.live), horizon)))
         return self.panel.compounded(self._days[:horizon], self.sampling.draws)
 
-    def _points(self, day: int = 0) -> Points:
-        return self.sampling.points(len(self.panel.live), day)
+    def _points(self) -> Points:
+        return self.sampling.points(len(self.panel.live))
 
     @abstractmethod
     def _shocks(self, points: Points) -> Shocks:
         """One day's shocks to the live assets."""
 
-    def _paths(self, days: list[Points]) -> Iterator[Shocks]:
+    def _paths(self, days: Sequence[Points]) -> Iterator[Shocks]:
         return map(self._shocks, days)
 
     def _pinned(self, shocks: Shocks, asset: int, log_return: float) -> Floats:
@@ -125,7 +125,7 @@ class Coupled(Filtered):
     def _shocks(self, points: Points) -> Shocks:
         return self._as_shocks(self.copula.sample(points))
 
-    def _paths(self, days: list[Points]) -> Iterator[Shocks]:
+    def _paths(self, days: Sequence[Points]) -> Iterator[Shocks]:
         return map(self._as_shocks, self.copula.paths(days))
 
     def _as_shocks(self, sample: Floats) -> Shocks:

@@ -13,7 +13,7 @@ from tailwatch.risk.compiled import kernel
 from tailwatch.risk.elementary import expm1
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.normal import NormalReturns
-from tailwatch.risk.points import Points, sobol_points
+from tailwatch.risk.points import PathPoints, Points, sobol_points
 from tailwatch.risk.record import OK, Record
 
 # Under heavy tails E[exp(r)] is infinite, and so would be the ES of a short position.
@@ -30,8 +30,11 @@ class Sampling:
     draws: int
     seed: int
 
-    def points(self, assets: int, day: int = 0) -> Points:
-        return sobol_points(self.draws, assets, self.seed, day)
+    def points(self, assets: int) -> Points:
+        return sobol_points(self.draws, assets, self.seed, 0)
+
+    def path(self, assets: int, days: int) -> PathPoints:
+        return PathPoints(self.draws, assets, self.seed, days)
 
 
 class Forecaster(ABC):

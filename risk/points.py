@@ -1,7 +1,9 @@
 """Quasi-random points, from which every scenario is made."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,6 +15,8 @@ from tailwatch.risk.sobol import scrambled_net
 EXTRA_DIMENSIONS = 2
 # Enough for every day of the longest horizon.
 CACHED_SETS = 66
+# A path's points are kept up to this many numbers (64 MB; samplers keep a few times that beside them).
+CACHED_NUMBERS = 2**23
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +43,23 @@ def sobol_points(draws: int, assets: int, seed: int, day: int = 0) -> Points:
         # Two scramblings of one net share its pattern of rows, which would tie a path's days together.
         cube = np.asfortranarray(cube[np.argsort(random.random_raw(draws), kind="stable")])
     return Points(cube)
+
+
+@dataclass(frozen=True)
+class PathPoints(Sequence[Points]):
+    """The points of each day of a path. Those too many to keep are made again whenever they are read."""
+
+    draws: int
+    assets: int
+    seed: int
+    days: int
+
+    def __len__(self) -> int:
+        return self.days
+
+    def __getitem__(self, index: Any) -> Any:
+        day = range(self.days)[index]
+        if isinstance(day, range):
+            return [self[each] for each in day]
+        kept = day * self.draws * (self.assets + EXTRA_DIMENSIONS) <= CACHED_NUMBERS
+        return (sobol_points if kept else sobol_points.__wrapped__)(self.draws, self.assets, self.seed, day)

@@ -13,6 +13,9 @@ from tailwatch.risk.day import Day
 from tailwatch.risk.forecasters import Forecaster
 from tailwatch.risk.threads import one_thread
 
+# Returns that vary less than this are rounding in a constant price.
+STILL = 1e-10
+
 
 @one_thread()
 def scenarios(block: Block, model: Model, horizon: int = 1) -> Floats:
@@ -34,7 +37,7 @@ def stressed_scenarios(block: Block, model: Model, asset: int, shock: float) -> 
         )
     if not 0 <= asset < len(block.assets):
         raise InputError(f"there is no asset {asset}; give a column from 0 to {len(block.assets) - 1}")
-    if np.ptp(block.returns[-block.window :, asset]) == 0:
+    if block.returns[-block.window :, asset].std() < STILL:
         raise InputError(
             f"{block.assets[asset]} never moved in the window, so it affects nothing; shock another asset"
         )

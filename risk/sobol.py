@@ -33,9 +33,22 @@ def scrambled_net(draws: int, dimensions: int, random: np.random.PCG64) -> Float
 def sobol_cells(dimension: int, bits: int) -> Integers:
     """One coordinate of the first 2**bits points, times 2**bits."""
     cells = np.zeros(1, dtype=np.int64)
-    for place, number in enumerate(_direction_numbers(dimension, bits), start=1):
-        cells = np.concatenate([cells, cells ^ (number << (bits - place))])
+    for direction in _directions(dimension, bits):
+        cells = np.concatenate([cells, cells ^ direction])
     return cells
+
+
+@cache
+def _directions(dimension: int, bits: int) -> list[int]:
+    """The cells of points 1, 2, 4 and so on, of which every other point's is an exclusive or."""
+    try:
+        numbers = _direction_numbers(dimension, bits)
+    except (OSError, KeyError):  # The table is private to SciPy. Its generator gives the same, but slowly.
+        from scipy.stats import qmc
+
+        in_gray_order = qmc.Sobol(dimension + 1, scramble=False).random_base2(bits)[:, dimension]
+        return [int(in_gray_order[2**place - 1] * 2**bits) for place in range(1, bits + 1)]
+    return [number << (bits - place) for place, number in enumerate(numbers, start=1)]
 
 
 def _nested_permutation(bits: int, random: np.random.PCG64) -> Integers:

@@ -12,9 +12,7 @@ Rows = NDArray[np.uint32]
 
 # The sampling error comes from the spread among this many runs of successive scenarios.
 BATCHES = 16
-# Sobol points gain on independent ones as they grow in number, and most for a continuous measure such as
-# ES, whose batches overstate its error two to four times. Its error is therefore scaled by the gain that
-# the batches themselves show in the worst tenth of scenarios, but by no more than this.
+# At the most, all the points are taken to be this much more even than a batch of them.
 MOST_GAIN = 0.5
 # One scenario in this many is sorted first, to see where a tail ends.
 PILOT = 16
@@ -104,18 +102,29 @@ def tally(
             own = falls[asset] if exposure >= 0 else rises[asset]
             alone[m, asset] -= abs(exposure) * dot(weight, own[first:])
             shares[m, asset] -= exposure * _dot_at(weight, columns[asset], rows[first:])
-    batched, independent = _errors(ranked, rows, 0, np.ones(count // 10))
-    if batched < independent:
-        for m in range(levels, measures):
-            # However even the points, nothing averages out how far the worst scenario lies beyond the next.
-            outlier = weights[ends[m]] * (ranked[1] - ranked[0])
-            errors[m] = max(errors[m] * max(batched / independent, MOST_GAIN), outlier)
+    gain = _gain(ranked, rows)
+    errors[:levels] *= np.sqrt(gain)
+    for m in range(levels, measures):
+        # However even the points, nothing averages out how far the worst scenario lies beyond the next.
+        errors[m] = max(errors[m] * gain, weights[ends[m]] * (ranked[min(1, count - 1)] - ranked[0]))
     quantiles, highest = np.empty(len(firsts) - measures), -np.inf
     for m in range(measures, len(firsts)):
         # Rounding must not let the quantiles of tied scenarios fall.
         highest = max(highest, dot(weights[ends[m] : ends[m + 1]], ranked[firsts[m] :]))
         quantiles[m - measures] = highest
     return losses, errors, quantiles, alone, shares
+
+
+@kernel
+def _gain(ranked: Floats, rows: Rows) -> float:
+    """The batches' error as a share of independent draws', for the mean of the worst tenth.
+
+    Sobol points grow more even with their number, so batches overstate the error of the whole, the more
+    so the more they themselves gain. Against the spread over seeds, ES, whose influence is continuous,
+    gains about this share again, and VaR its square root. Independent draws gain nothing.
+    """
+    batched, independent = _errors(ranked, rows, 0, np.ones(len(ranked) // 10))
+    return max(batched / independent, MOST_GAIN) if batched < independent else 1.0
 
 
 @kernel

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from tailwatch.config.errors import TailwatchError
+from tailwatch.config.margins import MarginSpec
 from tailwatch.config.models import Model
 from tailwatch.risk.block import Block, BlockResult, Book, Forecast
 from tailwatch.risk.day import Day
@@ -22,11 +23,7 @@ def walk(block: Block) -> BlockResult:
     The result is the same to the bit whether the days are walked together or one by one from
     `previous`, and whatever other books, models, levels and horizons the block holds.
     """
-    readers: dict[Model, list[Reader]] = {}
-    for book in block.books:
-        for name, model in book.models.items():
-            readers.setdefault(model, []).append((book, name))
-    result = BlockResult([], [], {})
+    readers, result = _readers(block), BlockResult([], [], {})
     with one_thread():
         for index in range(block.days):
             day = Day(block, index, result.fits[-1] if index else block.previous)
@@ -36,6 +33,18 @@ def walk(block: Block) -> BlockResult:
                     _forecast(day.fit(model), index, asking, result)
             result.fits.append(day.fits)
     return result
+
+
+def _readers(block: Block) -> dict[Model, list[Reader]]:
+    """Each distinct model, and who reads it."""
+    readers: dict[Model, list[Reader]] = {}
+    # Equal margins become one object, because comparing settings is slow and would be done every day.
+    margins: dict[tuple[MarginSpec, ...], tuple[MarginSpec, ...]] = {}
+    for book in block.books:
+        for name, model in book.models.items():
+            shared = Model(model.spec, margins.setdefault(model.margins, model.margins))
+            readers.setdefault(shared, []).append((book, name))
+    return readers
 
 
 def _forecast(forecaster: Forecaster, index: int, asking: list[Reader], result: BlockResult) -> None:

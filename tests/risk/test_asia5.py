@@ -76,6 +76,6 @@ def test_the_sampling_error_is_small_and_honest(prices, name, as_of):
         for figure in ("var", "es"):
             spread = np.std([getattr(risk, figure) for risk in risks], axis=0, ddof=1)
             stated = np.sqrt(np.mean([getattr(risk, f"{figure}_error") ** 2 for risk in risks], axis=0))
-            assert np.all((stated > spread / 1.5) & (stated < spread * 3))
+            assert np.all((stated > spread / 1.5) & (stated < spread * 2.5))
     var = [risk.var[-1] for risk in risks]
     assert np.std(var, ddof=1) < 0.02 * np.mean(var)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.stats import kstest, qmc
 
-from tailwatch.risk.points import EXTRA_DIMENSIONS, sobol_points
+from tailwatch.risk import points, sobol
+from tailwatch.risk.points import EXTRA_DIMENSIONS, PathPoints, sobol_points
 from tailwatch.risk.sobol import sobol_cells
 
 
@@ -48,3 +49,17 @@ def test_points_are_made_without_importing_scipy_stats():
         "import sys, tailwatch.risk.points as p; p.sobol_points(8, 1, 0); print('scipy.stats' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
+def test_the_sequence_is_the_same_if_scipy_moves_its_table(monkeypatch, tmp_path):
+    expected = [sobol._directions(dimension, 12) for dimension in range(20)]
+    monkeypatch.setattr(sobol, "_table", (tmp_path / "gone.npz").open)
+    assert [sobol._directions.__wrapped__(dimension, 12) for dimension in range(20)] == expected
+
+
+def test_points_too_many_to_keep_are_made_again_the_same(monkeypatch):
+    path = PathPoints(64, 2, 0, days=4)
+    kept = list(path)
+    monkeypatch.setattr(points, "CACHED_NUMBERS", 64 * 4)
+    assert [again is first for again, first in zip(path[:], kept, strict=True)] == [True, True, False, False]
+    assert np.array_equal(path[-1].uniform, kept[3].uniform)
