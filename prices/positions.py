@@ -54,6 +54,8 @@ def read_positions(path: Path) -> Positions:
     records = replace(records, values=np.where(in_percent, records.values / 100, records.values))
     table = _once(records, job).frame("amount")[["date", "asset", "amount"]]
     table = table.sort_values(["date", "asset"], ignore_index=True)
+    if weights and np.allclose(table.groupby("date")["amount"].sum(), 100, atol=1):
+        raise job.error("the weights add up to 100; write them as fractions, such as 0.25, or as 25%")
     return Positions("weights" if weights else "units", table, hashlib.sha256(data).hexdigest())
 
 

@@ -150,13 +150,13 @@ class Dates:
             return
         if len(days) < 2 * MIN_FOR_EVIDENCE or np.is_busday(days).mean() > 0.9:
             return
-        for calendar in ("roc", "buddhist"):
-            other = self._read(order, calendar)
-            if all(day and day.weekday() < 5 and day.year < 2000 + PIVOT for day in other):
-                raise self._job.error(
-                    f"the dates fall on weekends, unless their years are in the {calendar} calendar; "
-                    f'set calendar = "{calendar}" or "gregorian"'
-                )
+        # No such test finds Taiwanese years: eleven years apart, weekdays mostly agree.
+        other = self._read(order, "buddhist")
+        if all(day and day.weekday() < 5 and day.year < 2000 + PIVOT for day in other):
+            raise self._job.error(
+                "the dates fall on weekends, unless their years are Thai; "
+                'set calendar = "buddhist" or "gregorian"'
+            )
 
     def _local(self, days: Days) -> Days:
         """A time with an offset is local already. A time in UTC may fall on another day at the exchange."""
@@ -202,7 +202,7 @@ def _day(stamp: Stamp, order: str, calendar: str) -> date | None:
 def _date(year: int, month: int, day: int) -> date | None:
     try:
         return date(year, month, day)
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
 
 

@@ -56,11 +56,13 @@ def check_undated(
     numbers: Numbers,
     body: Body,
     columns: list[Column],
+    above: set[str] | None,
     job: Job,
 ) -> None:
     """Skip remarks, repeated headers and footers, but never an amount whose date is spoilt.
 
     `codes` index the distinct date `cells`. They and `dated` have a row for each of `columns`.
+    `above` holds the cells above the data, if there is more there than one header row.
     """
     height = dated.shape[1]
     last = height - 1 - dated[:, ::-1].argmax(axis=1)
@@ -70,21 +72,23 @@ def check_undated(
     for column, row in zip(*np.nonzero(~dated & (has_amount | written)), strict=True):
         cell = cells[codes[column, row]]
         if role(cell) == "date" and row < last[column]:
-            label, own = fold(body.amounts[column * height + row].as_py()), fold(columns[column].label)
-            if label and label not in (
-                own,
-                own + fold(columns[column].ticker),
-                fold(columns[column].ticker) + own,
-            ):
-                raise job.error(
-                    "a second table with other columns starts here; split the file", body.rows[row]
-                )
+            label, over = (body.amounts[column * height + r].as_py().strip() for r in (row, row - 1))
+            titled = (
+                above and not dated[column, row - 1] and {cells[codes[column, row - 1]], over} - above - {""}
+            )
+            if titled or not _is_same_header(label, columns[column]):
+                raise job.error("a second table starts here; split the file", body.rows[row])
         elif has_amount[column, row] and (row < last[column] or not _is_summary(cell)):
             found = f"{shown(cell)} is not a date" if cell else "the date is missing"
             raise job.error(f"{found}; correct or remove the row", body.rows[row])
         skipped.add(int(body.rows[row]))
     if skipped:
         job.decide("skipped rows", listed(sorted(skipped), 8), "remarks, footers or headers, with no date")
+
+
+def _is_same_header(label: str, column: Column) -> bool:
+    field, ticker = fold(column.label), fold(column.ticker)
+    return fold(label) in ("", field, field + ticker, ticker + field)
 
 
 def _is_summary(cell: str) -> bool:

@@ -64,7 +64,9 @@ def open_grid(data: bytes, job: Job) -> Grid:
     for _ in range(MAX_NESTING + 1):
         try:
             unpacked = _unpack(data, job)
-        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
+        except InputError:
+            raise
+        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, ValueError) as error:
             problem = f"the archive is damaged or cut short ({error}); fetch it again"
             raise job.error(problem, kind=NoTableError) from None
         if unpacked is None:

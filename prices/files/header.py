@@ -9,12 +9,12 @@ from tailwatch.prices.files.grid import HEAD_ROWS, filled
 from tailwatch.prices.files.numbers import is_missing, looks_like_number
 from tailwatch.prices.files.reading import Job, NoTableError, shown
 from tailwatch.prices.files.stamps import looks_like_date
-from tailwatch.prices.files.vocabulary import fold, role
+from tailwatch.prices.files.vocabulary import PRICES, fold, role
 
 # Rows from which a column's content is judged, and columns in which the first date is looked for.
 SAMPLE_ROWS = 25
 DATE_COLUMNS = 40
-FIELDS = ("adjusted", "close", "price", "other", "units", "weights", "pnl")
+FIELDS = (*PRICES, "other", "units", "weights", "pnl")
 CODE_LABELS = {"ticker", "tickers", "symbol", "symbols", "code", "ric", "security", "asset", "instrument"}
 
 
@@ -22,14 +22,12 @@ CODE_LABELS = {"ticker", "tickers", "symbol", "symbols", "code", "ric", "securit
 class Column:
     index: int
     label: str
+    role: str  # in the vocabulary; empty if the label is unknown
     holds: str  # "dates", "numbers", "text" or "nothing", in the top rows
     ticker: str = ""  # from another header row
-    repeats: bool = False  # whether a value occurs twice in the top rows
+    repeats: bool = False  # whether many of the top rows repeat another's value
+    varies: bool = False  # whether the top rows differ at all
     codes: bool = False  # whether the top rows could all be codes, such as 0005 or NA
-
-    @property
-    def role(self) -> str:
-        return role(self.label)
 
     @property
     def title(self) -> str:
@@ -65,8 +63,7 @@ def find_header(head: list[list[str]], job: Job) -> Header:
     for index in range(width):
         label, cells = labels[index] if labels else "", [row[index] for row in sample]
         holds = "dates" if index == at else _content(cells, label, job)
-        codes = all(re.fullmatch(r"""['="]*\w+(\.0)?"?""", cell) for cell in cells)
-        columns.append(Column(index, label, holds, repeats=len(set(cells)) < len(cells), codes=codes))
+        columns.append(_column(index, label, holds, cells))
     if label_row is None:
         job.decide("header", "none", "the dates start before any row of names")
     else:
@@ -74,6 +71,13 @@ def find_header(head: list[list[str]], job: Job) -> Header:
         job.decide("header", listed(filter(None, labels), 8), reason)
         columns = _with_tickers(columns, rows[:start], label_row, at)
     return Header(start, columns, labels)
+
+
+def _column(index: int, label: str, holds: str, cells: list[str]) -> Column:
+    distinct = len(set(cells))
+    fractions = any(looks_like_number(cell) and re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
+    repeats, codes = distinct <= 0.75 * len(cells), any(cells) and not fractions
+    return Column(index, label, role(label), holds, repeats=repeats, varies=distinct > 1, codes=codes)
 
 
 def _same(label: str, name: str) -> bool:
@@ -133,7 +137,7 @@ def _no_dates(rows: list[list[str]]) -> str:
     if len(rows) < 2:
         return f"there are no rows of data, only {shown(' '.join(rows[0]) if rows else '')}"
     if any(
-        re.fullmatch(r"\d{4}[-/. ]?[MQ]?\d\d?|\d\d?[-/.]\d{4}|[^\W\d]{3,9}[- ]\d{2,4}", c)
+        re.fullmatch(r"(19|20)\d\d[-/. ]?[MQ]?\d\d?|\d\d?[-/.]\d{4}|[^\W\d]{3,9}[- ]\d{2,4}", c)
         for c in rows[-1][:1]
     ):
         return f"{shown(rows[-1][0])} has no day; monthly or quarterly rows are not daily prices"
@@ -149,6 +153,8 @@ def _label_row(above: list[list[str]], at: int, labelled: int | None) -> int | N
     near = [
         n for n, cells in beside.items() if cells and n >= (len(above) if labelled is None else labelled) - 3
     ]
+    if labelled is None:  # comments and notes such as "Source: ..." may hold a separator
+        near = [n for n in near if not re.search(r"^#|: ", above[n][0])]
     if not near:
         return None
     fullest = max(len(beside[n]) for n in near)

@@ -8,9 +8,7 @@ from tailwatch.config.errors import listed
 from tailwatch.prices.files.header import Column, Header
 from tailwatch.prices.files.numbers import CODES
 from tailwatch.prices.files.reading import FROM_SETTINGS, Job
-from tailwatch.prices.files.vocabulary import fold, meaning, role, split
-
-PRICES = ("adjusted", "close", "price")
+from tailwatch.prices.files.vocabulary import PRICES, describes_adjusted_close, fold, meaning, role, split
 
 
 @dataclass(frozen=True)
@@ -45,8 +43,14 @@ def find_layout(header: Header, roles: tuple[str, ...], job: Job) -> Layout:
         reason = FROM_SETTINGS
     else:
         fields = [c for c in usable if c.role in roles]
-        if _are_tickers(fields, amounts):
+        if not asset and _are_tickers(fields, amounts):
             fields = []
+        if fields and "adjusted" in roles:
+            fields += [
+                replace(c, role="adjusted")
+                for c in amounts
+                if not c.role and describes_adjusted_close(c.label)
+            ]
         found = _by_field(fields or _split_labels(amounts, roles), owners, roles, job)
         reason = (
             "the adjusted close wins" if any(s.column.role == "adjusted" for s in found) else "by its header"
@@ -102,7 +106,9 @@ def _asset_column(header: Header, rest: list[Column], date: Column, job: Job) ->
         found, reason = sorted(found, key=lambda column: meaning(column.label)[1]), "by its header"
     if not found:
         found = [c for c in rest if c.holds == "text" and c.role in ("", "counter")]
-        if len(found) != 1 or not (date.repeats or not header.labels or found[0].role == "counter"):
+        if len(found) != 1 or not (
+            (date.repeats and found[0].varies) or not header.labels or found[0].role == "counter"
+        ):
             return None
         reason = "the only column of text"
     job.decide("asset column", found[0].title, reason)
@@ -118,14 +124,17 @@ def _is_spare(column: Column, date: Column, header: Header) -> bool:
     """Row counters, clock times and padding."""
     if not column.label:
         return column.holds == "nothing" or (bool(header.labels) and column.index < date.index)
+    if column.role == "time" and column.codes:
+        return True
     return (column.role == "counter" and column.index < date.index) or column.label.startswith("Unnamed: ")
 
 
 def _are_tickers(fields: list[Column], amounts: list[Column]) -> bool:
-    """Whether NAV or PX stands among other tickers in a wide file, and is one too."""
-    strangers = [column for column in amounts if column.label and not column.role]
-    short = all(c.role == "price" and c.label.isupper() and len(c.label) <= 4 for c in fields)
-    return short and len(strangers) * 2 > len(amounts)
+    """Whether NAV or Value stands among the names of assets in a wide file, and is one too."""
+    strangers = [
+        c for c in amounts if c not in fields and (not c.role or re.fullmatch("[A-Z]{1,3}", c.label))
+    ]
+    return all(column.role == "value" for column in fields) and len(strangers) * 2 > len(amounts)
 
 
 def _own_name(column: Column, asset: Column | None) -> str | None:
@@ -139,7 +148,9 @@ def _split_labels(amounts: list[Column], roles: tuple[str, ...]) -> list[Column]
     parts = [None if column.role else split(column.label) for column in amounts]
     if not all(part or column.role for part, column in zip(parts, amounts, strict=True)):
         return []
-    columns = [replace(c, label=p[0], ticker=p[1]) for c, p in zip(amounts, parts, strict=True) if p]
+    columns = [
+        replace(c, label=p[0], role=role(p[0]), ticker=p[1]) for c, p in zip(amounts, parts, strict=True) if p
+    ]
     tickers = {column.ticker for column in columns}
     columns = [column for column in columns if column.role in roles]
     if tickers != {column.ticker for column in columns}:  # as in "Gold Price" beside "High Yield"
@@ -157,7 +168,7 @@ def _by_field(fields: list[Column], owners: list[Column], roles: tuple[str, ...]
     found = []
     for (ticker, _), columns in groups.items():
         best, *others = sorted(columns, key=lambda c: (roles.index(c.role), meaning(c.label)[1]))
-        if others and meaning(others[0].label) == meaning(best.label):
+        if others and others[0].role == best.role and meaning(others[0].label) == meaning(best.label):
             raise job.error(
                 f"columns {best.index + 1} and {others[0].index + 1} are headed {best.title} and "
                 f"{others[0].title}; name their assets in the header, or choose one with price_column"

@@ -12,10 +12,11 @@ from tailwatch.config.sources import ReadOptions
 from tailwatch.prices.files.formats import load, open_grid, stem
 from tailwatch.prices.files.grid import Floats, Grid
 from tailwatch.prices.files.header import find_header
-from tailwatch.prices.files.layout import PRICES, Layout, find_layout
+from tailwatch.prices.files.layout import Layout, find_layout
 from tailwatch.prices.files.reading import FROM_SETTINGS, Job, Reading
 from tailwatch.prices.files.records import Records, read_records, sorted_once
 from tailwatch.prices.files.spacing import frequency
+from tailwatch.prices.files.vocabulary import PRICES
 
 NO_OVERRIDES = ReadOptions()
 # Returns are negative about half the time; a price that is, is so only now and then.

@@ -80,7 +80,8 @@ def read_records(grid: Grid, header: Header, layout: Layout, job: Job) -> Record
     if body.stored is not None:
         np.copyto(numbers.values, body.stored, where=~np.isnan(body.stored))
     check_numbers(numbers, used, body, columns, layout.wide, job)
-    check_undated(cells, codes[blocks], dated, numbers, body, columns, job)
+    above = {cell for row in grid.head[: header.start] for cell in row} if header.start > 1 else None
+    check_undated(cells, codes[blocks], dated, numbers, body, columns, above, job)
 
     kept, size = used[:count], count * height
     records = Records(

@@ -31,15 +31,16 @@ WORDS = {
         official close, daily close, index close, closing index, closing value, closing level,
         close value, schlusskurs, schluss, clôture, cours de clôture, fermeture, cierre,
         precio de cierre, chiusura, prezzo di chiusura, fechamento, fecho, slotkoers, slot, zamknięcie,
-        kurs zamknięcia, stängningskurs, slutkurs, sluttkurs, lukkekurs, päätöskurssi, kapanış, закрытие,
-        цена закрытия, κλείσιμο, 收盘价, 收盘, 收盤價, 收盤, 收市價, 收市, 收盤指數, 收盘指数, 終値,
-        종가, ราคาปิด, đóng cửa, giá đóng cửa, penutupan, tutup, settle, settlement price, settlement""",
+        kurs zamknięcia, stängningskurs, slutkurs, sluttkurs, lukkekurs, päätöskurssi, päätös, záró,
+        záróár, závěr, závěrečný kurz, închidere, stängning, kapanış, закрытие, цена закрытия, κλείσιμο,
+        收盘价, 收盘, 收盤價, 收盤, 收市價, 收市, 收盤指數, 收盘指数, 終値, 종가, ราคาปิด, đóng cửa,
+        giá đóng cửa, penutupan, tutup, settle, settlement price, settlement""",
     "price": """last, last price, price, prices, zuletzt, letzter, dernier, último, ultimo prezzo,
         laatste, ostatnio, senaste, şimdi, terakhir, lần cuối, ล่าสุด, kurs, preis, cours, prix, precio,
         prezzo, preço, koers, prijs, cena, pris, hinta, fiyat, цена, 价格, 價格, 価格, 株価, 基準価額,
-        单位净值, 현재가, 가격, nav, net asset value, share price, stock price, unit price, mid price,
-        index price, spot price, prc, px, mid, index level, index value, level, obs value, value, rate,
-        wert, valeur, valor, valore""",
+        单位净值, 현재가, 가격, net asset value, share price, stock price, unit price, mid price,
+        index price, spot price, index level, index value, obs value""",
+    "value": """nav, prc, px, mid, level, value, rate, wert, valeur, valor, valore""",
     "units": """units, quantity, qty, shares, position, holding, holdings, anzahl, stück, stückzahl,
         menge, quantité, cantidad, quantità, quantidade, aantal, ilość, 数量, 數量, 股数, 株数, 수량""",
     "weights": """weight, weights, allocation, gewicht, gewichtung, poids, pondération, peso, waga, 权重,
@@ -61,8 +62,13 @@ WORDS = {
     "amount": """amount, betrag, montant, importe, 金额, 金額""",
     "counter": """index, id, no, nr, row, unnamed 0, x""",
 }
+# The roles that mark a price, best first. Words of the last kind may as well be the names of assets.
+PRICES = ("adjusted", "close", "price", "value")
 UNIT = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\])\W*$")
-ADJUSTED = re.compile(r"(?<!un)(?<!not )(?<!non-)adj|ajust|bereinigt|(?<!不)复权|調整", re.IGNORECASE)
+ADJUSTED = re.compile(
+    r"(?<!un)(?<!not )(?<!non-)adj|ajust|bereinigt|angepasst|(?<!不)复权|調整", re.IGNORECASE
+)
+CLOSING = re.compile(r"clos|price|last|kurs|cours|clôture|cierre|precio|preço|收盘|收盤|終値", re.IGNORECASE)
 
 
 def fold(text: str) -> str:
@@ -90,11 +96,17 @@ def meaning(label: str) -> tuple[str, int]:
     # Notes in brackets, and the numbers that tools add to repeated names, are not part of the word.
     bare = re.sub(r"^\d\. |\.\d+$", "", UNIT.sub("", unicodedata.normalize("NFKC", label)))
     found = _MEANINGS.get(fold(label)) or _MEANINGS.get(fold(bare), ("", 0))
-    return ("adjusted", found[1]) if found[0] in ("close", "price") and ADJUSTED.search(label) else found
+    return ("adjusted", found[1]) if found[0] in PRICES and ADJUSTED.search(label) else found
 
 
 def role(label: str) -> str:
     return meaning(label)[0]
+
+
+def describes_adjusted_close(label: str) -> bool:
+    """For phrases that no list could hold, such as "Close, adjusted for splits"."""
+    other = re.search(r"open|high|low|prev|factor", label, re.IGNORECASE)
+    return bool(ADJUSTED.search(label) and CLOSING.search(label) and not other)
 
 
 def is_known(label: str) -> bool:
@@ -113,6 +125,6 @@ def split(label: str) -> tuple[str, str] | None:
 
 def _field_first(left: str, right: str) -> tuple[str, str] | None:
     for field, asset in ((right, left), (left, right)):
-        if role(field) in ("adjusted", "close", "price", "returns", "other"):
+        if role(field) in (*PRICES, "returns", "other"):
             return field, asset
     return None

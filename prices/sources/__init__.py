@@ -3,7 +3,7 @@
 from datetime import date, datetime, timedelta
 from importlib import import_module
 
-from tailwatch.config.errors import InputError, unknown
+from tailwatch.config.errors import InputError, listed
 from tailwatch.config.sources import Source
 from tailwatch.prices.sources.delivery import Delivery
 
@@ -41,8 +41,7 @@ def _check_together(source: Source, deliveries: list[Delivery]) -> None:
                     f"{asset} has adjusted closes in {origins[True]} but plain ones in {origins[False]}; "
                     "export them alike, or set price_column to a column that both have"
                 )
-    for asset in () if source.asset else source.assets or ():
-        if asset not in bases and (source.path or not bases):
-            raise InputError(
-                f"{source.path or source.url or 'yahoo'}: assets: {unknown('asset', asset, bases)}"
-            )
+    absent = [] if source.asset else [asset for asset in source.assets or () if asset not in bases]
+    # A live source's reply covers only recent days, in which an asset may have no price.
+    if absent and source.path:
+        raise InputError(f"{source.path}: assets lists {listed(absent)}, which no file has prices for")

@@ -67,10 +67,10 @@ def test_utc_evenings_need_a_time_zone():
 
 
 def test_two_digit_years_of_another_calendar_need_the_setting():
-    days = pd.bdate_range("2008-01-07", periods=40)
-    text = table(days.strftime("97/%m/%d"))
-    assert 'calendar = "roc"' in refusal(text)
-    assert list(read(text, calendar="roc").prices.date) == list(days)
+    text = table(DAYS.strftime("%d/%m/67")[:30])
+    assert 'calendar = "buddhist"' in refusal(text)
+    assert list(read(text, calendar="buddhist").prices.date) == list(DAYS[:30])
+    assert rows(table(["99/12/30"]), calendar="roc")[0][1] == "2010-12-30"
 
 
 @pytest.mark.parametrize("converted", ["%Y-%d-%m", "%m/%d/%Y"])

@@ -43,7 +43,7 @@ def test_nothing_there_is_an_error(folder, pattern):
 
 def test_assets_choose_among_the_files(folder):
     assert [delivery.origin for delivery in deliveries(folder, assets=["B"])] == [str(folder / "B.CSV")]
-    with pytest.raises(InputError, match=r"did you mean '000001\.SS'"):
+    with pytest.raises(InputError, match=r"lists 000001\.SZ, which no file"):
         deliveries(folder, assets=["000001.SZ"])
 
 
