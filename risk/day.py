@@ -51,7 +51,8 @@ class Day:
             return self._couple(model, panel, self._previous.copulas.get(model) if same_assets else None)
         if model.spec.copula == CLOSED_FORM:
             return LoneNormal(panel, self._sampling)
-        return Lone(panel, self._sampling, MARGIN_ONLY if family(str(model.spec.copula)).on_shocks else OK)
+        status = MARGIN_ONLY if family(str(model.spec.copula)).on_shocks else OK
+        return Lone(panel, self._sampling, own_status=status)
 
     def _couple(self, model: Model, panel: Panel, previous: Record | None) -> Coupled:
         spec = model.spec
@@ -63,9 +64,8 @@ class Day:
 
             panel, copula, record = fit_jointly(panel, copula, self._assets, previous)
         self.fits.copulas[model] = record
-        return (CoupledNormal if spec.copula == CLOSED_FORM else Coupled)(
-            panel, self._sampling, copula, record
-        )
+        kind = CoupledNormal if spec.copula == CLOSED_FORM else Coupled
+        return kind(panel, self._sampling, copula, own_status=record.status)
 
     def _panel(self, specs: tuple[MarginSpec, ...]) -> tuple[Panel, bool]:
         """The margins, and whether the assets that move are those that moved the day before."""

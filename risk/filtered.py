@@ -13,7 +13,7 @@ from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.normal import NormalReturns
 from tailwatch.risk.panel import Panel, Shocks
 from tailwatch.risk.points import Points
-from tailwatch.risk.record import OK, Record
+from tailwatch.risk.record import OK
 
 # A shock beyond the reach of a margin is taken at this probability, where every copula is still finite.
 RAREST = 1e-12
@@ -21,13 +21,16 @@ RAREST = 1e-12
 
 @dataclass
 class Filtered(Forecaster):
+    """`own_status` is that of the model's own fit, as against its margins'."""
+
     panel: Panel
     sampling: Sampling
+    own_status: str = field(default=OK, kw_only=True)
     _days: list[Shocks] = field(default_factory=list, init=False)
 
     @property
     def status(self) -> str:
-        return self.panel.status
+        return joined([self.panel.status, self.own_status])
 
     def scenarios(self, horizon: int) -> Floats:
         if horizon == 1:
@@ -68,15 +71,8 @@ class FilteredHistorical(Filtered):
         return list(residuals.T.take((points.uniform[:, 0] * len(residuals)).astype(np.intp), axis=1))
 
 
-@dataclass
 class Lone(Filtered):
     """At most one asset moves, so there is no dependence to model and its margin gives the shocks."""
-
-    flag: str = OK
-
-    @property
-    def status(self) -> str:
-        return joined([self.panel.status, self.flag])
 
     def _shocks(self, points: Points) -> Shocks:
         return self.panel.shocks(points.uniform)
@@ -89,11 +85,9 @@ class LoneNormal(Lone):
     """Multivariate normal shocks, where at most one asset moves."""
 
     def outlook(self, horizon: int) -> Outlook:
-        return (
-            _normal_day(self.panel, np.eye(len(self.panel.live)))
-            if horizon == 1
-            else super().outlook(horizon)
-        )
+        if horizon > 1:
+            return super().outlook(horizon)
+        return _normal_day(self.panel, np.eye(len(self.panel.live)))
 
     def _shocks(self, points: Points) -> Shocks:
         return list(points.normal.T[: len(self.panel.live)])
@@ -104,15 +98,6 @@ class Coupled(Filtered):
     """Margins joined by a copula, or by a multivariate distribution of their shocks."""
 
     copula: Copula
-    fit: Record
-
-    @property
-    def record(self) -> Record:
-        return self.fit
-
-    @property
-    def status(self) -> str:
-        return joined([self.panel.status, self.fit.status])
 
     def stressed(self, asset: int, log_return: float) -> Floats:
         margin = self.panel.margins[asset]

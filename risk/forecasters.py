@@ -14,7 +14,7 @@ from tailwatch.risk.elementary import expm1
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.normal import NormalReturns
 from tailwatch.risk.points import PathPoints, Points, sobol_points
-from tailwatch.risk.record import OK, Record
+from tailwatch.risk.record import OK
 
 # Under heavy tails E[exp(r)] is infinite, and so would be the ES of a short position.
 # A simulated price therefore rises at most tenfold over the horizon.
@@ -39,11 +39,6 @@ class Sampling:
 
 class Forecaster(ABC):
     """One model on one day. It knows nothing of holdings, so every book shares it."""
-
-    @property
-    def record(self) -> Record | None:
-        """The parameters that are the model's own, as against its margins'."""
-        return None
 
     @property
     def status(self) -> str:

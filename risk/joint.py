@@ -18,7 +18,8 @@ from tailwatch.risk.arrays import Floats
 from tailwatch.risk.copulas import Copula, ParametricCopula
 from tailwatch.risk.forecasters import joined
 from tailwatch.risk.margins import ParametricMargin
-from tailwatch.risk.panel import CONSTANT, Panel, aligned
+from tailwatch.risk.margins.fitted import CONSTANT
+from tailwatch.risk.panel import Panel, aligned
 from tailwatch.risk.record import OK, Record
 
 TWO_STEP = "fallback:ifm"

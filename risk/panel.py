@@ -9,9 +9,8 @@ import numpy as np
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.forecasters import grow, joined, simple_returns
 from tailwatch.risk.margins.base import Margin
+from tailwatch.risk.margins.fitted import CONSTANT
 from tailwatch.risk.record import Record
-
-CONSTANT = "constant"
 
 # A series of shocks for each asset that moves.
 Shocks = Sequence[Floats]
@@ -24,7 +23,7 @@ def moving(records: Sequence[Record]) -> list[int]:
 
 @dataclass(frozen=True)
 class Panel:
-    """Dependence concerns only the `live` assets: shocks and probabilities have a column for each of
+    """Dependence concerns only the `live` assets: shocks and probabilities have a series for each of
     those, and returns a column for every asset."""
 
     margins: Sequence[Margin]

@@ -3,8 +3,6 @@
 import math
 from contextlib import suppress
 
-import numpy as np
-
 from tailwatch.config.errors import InputError
 from tailwatch.config.models import Model
 from tailwatch.risk.arrays import Floats

@@ -1,6 +1,7 @@
 """The invariants: a forecast depends on its model, its holdings and the past, and on nothing else."""
 
 import pickle
+from contextlib import ExitStack
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from tailwatch.config.margins import MarginSpec
 from tailwatch.config.models import Model
 from tailwatch.risk import day
 from tailwatch.risk.forecasters import joined
+from tailwatch.risk.threads import one_thread
 from tailwatch.risk.walk import walk
 from tests.risk.blocks import EVERY_MODEL, FIVE, bits, block_of, book_of, days_of, garch_returns, record_bits
 
@@ -81,6 +83,14 @@ def test_the_number_of_blas_threads_changes_nothing_and_is_restored():
             assert threadpool_info()[: len(before)] == before
     assert len(found[0]) == 2
     assert found[0] == found[1]
+
+
+def test_the_thread_limit_holds_until_its_last_user_leaves():
+    first, second = one_thread(), one_thread()
+    with threadpool_limits(2), ExitStack() as later:
+        with first:
+            later.enter_context(second)
+        assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {1}
 
 
 def test_fits_are_shared(block, monkeypatch):
