@@ -19,8 +19,8 @@ from tailwatch.risk.record import Record
 RESTARTED = "restarted"
 ROUGH = "fallback:ranks"
 
-# No standardised shock comes near this, and its square is far from overflow.
-MAX_SHOCK = 1e6
+# A shock beyond this comes from a stale price, and would swamp a correlation matrix to rounding.
+MAX_SHOCK = 100.0
 
 
 @cache

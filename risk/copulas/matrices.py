@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tailwatch.risk.arrays import Floats
-from tailwatch.risk.compiled import inlined, kernel, reduction
+from tailwatch.risk.compiled import inlined, kernel
 
 
 @inlined
@@ -59,11 +59,3 @@ def inverse(matrix: Floats) -> tuple[Floats, float]:
                 for j in range(size):
                     swept[i, j] -= factor * swept[k, j]
     return swept, log_determinant
-
-
-@reduction
-def dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total

@@ -6,7 +6,8 @@ import numpy as np
 
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.compiled import kernel
-from tailwatch.risk.copulas.matrices import dot, inverse, product
+from tailwatch.risk.copulas.matrices import inverse, product
+from tailwatch.risk.elementary import dot
 
 # A step that gains less log-likelihood than this moves no estimate by 1% of its standard error.
 TOLERANCE = 5e-5
