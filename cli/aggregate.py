@@ -32,20 +32,15 @@ def aggregate(
     units = gather(
         open_views(settings.store), settings, list(portfolios or settings.portfolios), model, as_of
     )
-    levels = sorted({level for name in units.models for level in settings.portfolio(name).levels})
+    levels = sorted({row["level"] for row in units.forecasts})
     firm = joined(list(units.models), units.quantiles, units.history, levels, copula)
-    risk = firm.joined
-    rows = [
-        {
-            "level": level,
-            "var": risk.var[i],
-            "es": risk.es[i],
-            "summed_var": firm.summed_var[i],
-            "summed_es": firm.summed_es[i],
-        }
-        | {"diversification": firm.summed_var[i] - risk.var[i]}
-        for i, level in enumerate(levels)
-    ]
+    risk, rows = firm.joined, []
+    for level, var, es in zip(levels, risk.var, risk.es, strict=True):
+        own = [row for row in units.forecasts if row["level"] == level]
+        sums = {f"summed_{name}": sum(row[name] for row in own) for name in ("var", "es")}
+        rows.append(
+            {"level": level, "var": var, "es": es, **sums, "diversification": sums["summed_var"] - var}
+        )
     if firm.fit and firm.fit.status != OK:
         remark(f"degraded: the {copula} copula has status '{firm.fit.status}'")
     if format != "table":
@@ -54,9 +49,10 @@ def aggregate(
     line(f"The firm as of {units.as_of}, by a {copula} copula fitted to {firm.days:,} days\n")
     show_figures(rows, format)
     line(f"\nThe units at {percent(levels[-1])}\n")
-    figures = ("standalone_var", "standalone_es", "var_contribution", "es_contribution")
+    highest = {row["portfolio"]: row for row in own}
     by_unit = [
-        {"portfolio": name, "model": own} | {figure: getattr(risk, figure)[-1, i] for figure in figures}
-        for i, (name, own) in enumerate(units.models.items())
+        {key: highest[name][key] for key in ("portfolio", "model", "var", "es")}
+        | {"var_contribution": risk.var_contribution[-1, i], "es_contribution": risk.es_contribution[-1, i]}
+        for i, name in enumerate(units.models)
     ]
     show_figures(by_unit, format)

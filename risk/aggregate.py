@@ -25,12 +25,10 @@ DRAWS = 2**16
 
 @dataclass(frozen=True)
 class FirmRisk:
-    """`joined` measures the firm's P&L, with units in the place of assets. The sums are of the units' own
-    figures, one for each level. `fit` is the copula's on `days` days, or None if under two units move."""
+    """`joined` measures the firm's P&L, with units in the place of assets. `fit` is the copula's
+    on `days` days, or None if under two units move."""
 
     joined: Risk
-    summed_var: Floats
-    summed_es: Floats
     fit: Record | None
     days: int
 
@@ -63,7 +61,7 @@ def aggregate(
     for column, unit in enumerate(moving):
         pnl[:, unit] = quantile(quantiles[unit], u[:, column])
     risk = measure(pnl, np.ones(len(units)), levels)
-    return FirmRisk(risk, risk.standalone_var.sum(axis=1), risk.standalone_es.sum(axis=1), fit, len(history))
+    return FirmRisk(risk, fit, len(history))
 
 
 def _check(units: Sequence[str], quantiles: Floats, history: Floats, copula: str) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.copulas.base import Copula
-from tailwatch.risk.forecasters import Forecaster, Outlook, Sampling, joined
+from tailwatch.risk.forecasters import Forecaster, Outlook, Sampling
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.normal import NormalReturns
 from tailwatch.risk.panel import Panel, Shocks
 from tailwatch.risk.points import Points
-from tailwatch.risk.record import OK
+from tailwatch.risk.record import OK, joined
 
 # A shock beyond the reach of a margin is taken at this probability, where every copula is still finite.
 RAREST = 1e-12
@@ -30,7 +30,7 @@ class Filtered(Forecaster):
 
     @property
     def status(self) -> str:
-        return joined([self.panel.status, self.own_status])
+        return joined(self.panel.status, self.own_status)
 
     def scenarios(self, horizon: int) -> Floats:
         if horizon == 1:

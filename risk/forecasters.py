@@ -1,7 +1,6 @@
 """What a model is once fitted to a day, and the yardsticks that need no fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -112,9 +111,3 @@ def grow(shocks: Floats, mean: float, volatility: float, out: Floats) -> None:
     for row in range(len(shocks)):
         log_return = mean + volatility * shocks[row]
         out[row] = np.nan if np.isnan(log_return) else expm1(min(log_return, MAX_LOG_RETURN))
-
-
-def joined(statuses: Iterable[str]) -> str:
-    """The distinct flags among some statuses, in alphabetical order, or `ok`."""
-    flags = {flag for status in statuses if status != OK for flag in status.split(",")}
-    return ",".join(sorted(flags)) or OK

@@ -16,11 +16,10 @@ from scipy.special import expit, logit
 from tailwatch.config.errors import FitError
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.copulas import Copula, ParametricCopula
-from tailwatch.risk.forecasters import joined
 from tailwatch.risk.margins import ParametricMargin
 from tailwatch.risk.margins.fitted import CONSTANT
 from tailwatch.risk.panel import Panel, aligned
-from tailwatch.risk.record import OK, Record
+from tailwatch.risk.record import OK, Record, joined
 
 TWO_STEP = "fallback:ifm"
 # Any other flag marks a fit that was repaired or held back, which a free search would undo.
@@ -53,10 +52,10 @@ def fit_jointly(
             f"full ML would move {len(likelihood.start)} parameters at once, and can move {MAX_PARAMETERS}; "
             "use estimator 'ifm'"
         )
-    sound = set(joined([panel.status, copula.status]).split(",")) <= HARMLESS
+    sound = set(joined(panel.status, copula.status).split(",")) <= HARMLESS
     best = _search(likelihood, previous.arrays.get("vector") if previous else None) if sound else None
     if best is None:
-        return panel, copula, replace(copula.record, status=joined([copula.status, TWO_STEP]))
+        return panel, copula, replace(copula.record, status=joined(copula.status, TWO_STEP))
     moved, copula = likelihood.at(best)
     by_asset = dict(zip(panel.live, moved, strict=True))
     margins = [by_asset.get(asset, margin) for asset, margin in enumerate(panel.margins)]

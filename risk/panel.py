@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from tailwatch.risk.arrays import Floats
-from tailwatch.risk.forecasters import grow, joined, simple_returns
+from tailwatch.risk.forecasters import grow, simple_returns
 from tailwatch.risk.margins.base import Margin
 from tailwatch.risk.margins.fitted import CONSTANT
-from tailwatch.risk.record import Record
+from tailwatch.risk.record import Record, joined
 
 # A series of shocks for each asset that moves.
 Shocks = Sequence[Floats]
@@ -35,7 +35,7 @@ class Panel:
 
     @cached_property
     def status(self) -> str:
-        return joined(record.status for record in self.records)
+        return joined(*(record.status for record in self.records))
 
     @cached_property
     def means(self) -> Floats:

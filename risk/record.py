@@ -22,3 +22,9 @@ class Record:
     structure: str = ""
     arrays: dict[str, Floats] = field(default_factory=dict)
     errors: dict[str, float] = field(default_factory=dict)
+
+
+def joined(*statuses: str) -> str:
+    """The distinct flags among some statuses, in alphabetical order, or `ok`."""
+    flags = {flag for status in statuses if status != OK for flag in status.split(",")}
+    return ",".join(sorted(flags)) or OK

@@ -9,6 +9,7 @@ from tailwatch.config import Settings
 from tailwatch.prices.panel import Dates
 from tailwatch.risk.arrays import Flags, Floats
 from tailwatch.risk.calibrated import Calibrated, History, calibrate
+from tailwatch.risk.record import joined
 from tailwatch.storage.tables import (
     CONTRIBUTIONS,
     COPULA_FITS,
@@ -18,7 +19,7 @@ from tailwatch.storage.tables import (
     matrix_of,
 )
 from tailwatch.storage.views import Views
-from tailwatch.tasks.job import MEASURES, Computed, flagged
+from tailwatch.tasks.job import MEASURES, Computed
 
 # The members' current forecasts, on the days that have all of them.
 _MEMBERS = """
@@ -32,13 +33,15 @@ _MEMBERS = """
     ORDER BY as_of, model, level"""
 
 _QUANTILES = """
-    SELECT quantiles FROM (SELECT * FROM latest.distributions WHERE portfolio = $portfolio AND horizon = $horizon)
+    SELECT quantiles
+    FROM (SELECT * FROM latest.distributions WHERE portfolio = $portfolio AND horizon = $horizon)
     SEMI JOIN (SELECT * FROM forecasts_used WHERE level = $level) USING (model, as_of, basis, fingerprint)
     ORDER BY as_of, model"""
 
 _CONTRIBUTIONS = """
     SELECT * FROM (
-        SELECT * FROM latest.contributions WHERE portfolio = $portfolio AND horizon = $horizon AND as_of >= $first
+        SELECT * FROM latest.contributions
+        WHERE portfolio = $portfolio AND horizon = $horizon AND as_of >= $first
     ) SEMI JOIN forecasts_used USING (model, as_of, level)
     ORDER BY as_of, model, level"""
 
@@ -62,7 +65,8 @@ class Calibration:
     def outdates(self, reason: str) -> Flags:
         """False for the days that were restated for this reason after their members last changed."""
         sql = """SELECT as_of, min("commit") AS "commit" FROM latest.forecasts WHERE portfolio = $portfolio
-            AND horizon = $horizon AND model = $model AND fingerprint = $fingerprint AND reason = $reason GROUP BY 1"""
+            AND horizon = $horizon AND model = $model AND fingerprint = $fingerprint AND reason = $reason
+            GROUP BY as_of"""
         done = {
             row["as_of"]: row["commit"]
             for row in self._views.rows(sql, reason=reason, **self._key, **self._names)
@@ -81,7 +85,7 @@ class Calibration:
         daily |= {
             "as_of": self.dates[days],
             "basis": self._column("basis")[days, 0, 0].tolist(),
-            "status": [flagged(*statuses) for statuses in self._column("status")[days, :, 0]],
+            "status": [joined(*statuses) for statuses in self._column("status")[days, :, 0]],
             "timing": np.where(unsettled, self._column("timing")[days, 0, 0], "backfilled").tolist(),
             "reason": pa.array([reason] * len(days), pa.string()),
             "known_commit": self._column("known_commit")[days].min(axis=(1, 2)),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,19 +21,28 @@ _DISTRIBUTIONS = """
         )
     )"""
 
+_FORECASTS = """
+    SELECT * FROM forecasts SEMI JOIN units USING (portfolio, model) WHERE horizon = 1 AND as_of = $as_of
+    QUALIFY count(*) OVER (PARTITION BY level) = $count ORDER BY level"""
+
 _OUTCOMES = """
-    SELECT portfolio, as_of, min(probability) AS probability FROM ledger SEMI JOIN units USING (portfolio, model)
+    SELECT portfolio, as_of, min(probability) AS probability
+    FROM ledger SEMI JOIN units USING (portfolio, model)
     WHERE horizon = 1 AND target_date <= $as_of GROUP BY ALL"""
 
 
 @dataclass(frozen=True)
 class Units:
-    """`models` gives each unit's model. `history` holds the ledger's probabilities, shaped (days, units)."""
+    """`models` gives each unit's model. `history` holds the ledger's probabilities, shaped (days, units).
+
+    `forecasts` are the units' stored rows, at the levels that all of them have.
+    """
 
     models: dict[str, str]
     as_of: date
     quantiles: Floats
     history: Floats
+    forecasts: list[dict[str, Any]]
 
 
 def gather(
@@ -60,4 +70,7 @@ def gather(
     )
     window = max(portfolio.window for portfolio in held.values())
     quantiles = np.array([found[name]["quantiles"] for name in held])
-    return Units(models, as_of, quantiles, history.tail(window).to_numpy(float))
+    forecasts = views.rows(_FORECASTS, units=units, as_of=as_of, count=len(held))
+    if not forecasts:
+        raise InputError("the portfolios share no level; add one to all of them")
+    return Units(models, as_of, quantiles, history.tail(window).to_numpy(float), forecasts)

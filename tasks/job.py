@@ -12,7 +12,7 @@ from tailwatch.config.errors import listed
 from tailwatch.prices.panel import Dates, Universe
 from tailwatch.risk.arrays import Flags, Floats
 from tailwatch.risk.block import Block, Book, Fits, Forecast
-from tailwatch.risk.record import OK, Record
+from tailwatch.risk.record import Record, joined
 from tailwatch.risk.walk import walk
 from tailwatch.storage.tables import (
     CONTRIBUTIONS,
@@ -98,12 +98,6 @@ def compute(job: Job) -> Computed:
     return computed
 
 
-def flagged(*statuses: str) -> str:
-    """One status that holds each flag of the given ones."""
-    flags = {flag for status in statuses for flag in status.split(",")} - {OK, ""}
-    return ",".join(sorted(flags)) or OK
-
-
 def _add_forecasts(computed: Computed, job: Job, book: Book, forecasts: list[Forecast]) -> None:
     entry, count, levels = job.entries[book.portfolio], len(forecasts), len(book.levels)
     prices = np.where(job.late, "carried,late", np.where(job.carried.any(axis=1), "carried", "")).tolist()
@@ -115,7 +109,7 @@ def _add_forecasts(computed: Computed, job: Job, book: Book, forecasts: list[For
         "basis": pa.array([entry.bases[f.day] for f in forecasts]),
         "fingerprint": pa.array([entry.fingerprints[f.model] for f in forecasts]),
         "status": pa.array(
-            [flagged(f.status, prices[f.day]) if prices[f.day] else f.status for f in forecasts]
+            [joined(f.status, prices[f.day]) if prices[f.day] else f.status for f in forecasts]
         ),
         "timing": pa.array(
             ["live" if job.later_closes[f.day] < f.horizon else "backfilled" for f in forecasts]

@@ -19,11 +19,6 @@ def inside(u: Floats, out: Floats | None = None) -> Floats:
     return u.clip(EDGE, 1 - EDGE, out=out)
 
 
-def joined(*statuses: str) -> str:
-    """One status with the flags of all."""
-    return ",".join(status for status in statuses if status != OK) or OK
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Copula(ABC):
     """The dependence between assets, fitted to a window. Subclasses are frozen dataclasses.

@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.compiled import kernel
-from tailwatch.risk.copulas.base import joined
-from tailwatch.risk.record import OK
+from tailwatch.risk.record import OK, joined
 
 Columns = NDArray[np.intp]
 

@@ -11,10 +11,10 @@ from tailwatch.config.catalogue import FAMILIES, resolve
 from tailwatch.config.errors import FitError, InputError, unknown
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.arrays import Floats
-from tailwatch.risk.copulas.base import Copula, inside, joined
+from tailwatch.risk.copulas.base import Copula, inside
 from tailwatch.risk.copulas.ranks import pseudo_observations
 from tailwatch.risk.copulas.standard_errors import standard_errors
-from tailwatch.risk.record import Record
+from tailwatch.risk.record import Record, joined
 
 RESTARTED = "restarted"
 ROUGH = "fallback:ranks"

@@ -12,11 +12,10 @@ from scipy.special import spence
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.copulas.archimedean import INDEPENDENT, Archimedean, Likelihood
-from tailwatch.risk.copulas.base import joined
 from tailwatch.risk.copulas.draws import simplex
 from tailwatch.risk.copulas.polynomials import log_polynomial
 from tailwatch.risk.points import Points
-from tailwatch.risk.record import Record
+from tailwatch.risk.record import Record, joined
 
 NEGATIVE = "negative"
 # Below this, exp(-θu) could round to one. The density is flat there.

@@ -25,19 +25,22 @@ def test_normal_units_add_in_quadrature(rho):
     tail_means = stats.norm.pdf(scores) / (1 - np.array(LEVELS))
     assert firm.joined.var == pytest.approx(spread * scores, rel=5e-3)
     assert firm.joined.es == pytest.approx(spread * tail_means, rel=5e-3)
-    assert firm.summed_var == pytest.approx(7 * scores, rel=5e-3)
-    assert firm.summed_es == pytest.approx(7 * tail_means, rel=5e-3)
+    assert firm.joined.standalone_var.sum(axis=1) == pytest.approx(7 * scores, rel=5e-3)
+    assert firm.joined.standalone_es.sum(axis=1) == pytest.approx(7 * tail_means, rel=5e-3)
 
 
 @pytest.mark.parametrize("copula", [name for name in FAMILIES if not name.startswith("mv-")])
 def test_every_copula_lies_between_independence_and_the_sum(copula):
     firm = aggregate(UNITS, QUANTILES, history(0.6, 200), LEVELS, copula)
-    assert np.all((firm.summed_es * 5 / 7 < firm.joined.es) & (firm.joined.es < firm.summed_es))
+    assert np.all(
+        (firm.joined.standalone_es.sum(axis=1) * 5 / 7 < firm.joined.es)
+        & (firm.joined.es < firm.joined.standalone_es.sum(axis=1))
+    )
 
 
 def test_units_that_move_as_one_do_not_diversify():
     firm = aggregate(UNITS, QUANTILES, history(0)[:, [0, 0]], LEVELS)
-    assert firm.joined.var == pytest.approx(firm.summed_var, rel=1e-3)
+    assert firm.joined.var == pytest.approx(firm.joined.standalone_var.sum(axis=1), rel=1e-3)
 
 
 def test_only_the_ranks_of_complete_days_count():

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from tailwatch.config.margins import MarginSpec
 from tailwatch.config.models import Model
 from tailwatch.risk import day
-from tailwatch.risk.forecasters import joined
+from tailwatch.risk.record import joined
 from tailwatch.risk.threads import one_thread
 from tailwatch.risk.walk import walk
 from tests.risk.blocks import EVERY_MODEL, FIVE, bits, block_of, book_of, days_of, garch_returns, record_bits
@@ -130,5 +130,5 @@ def test_standard_errors_come_only_when_asked_for(block, whole):
 
 
 def test_a_status_holds_each_flag_once():
-    assert joined(["ok", "stale,restarted", "stale"]) == "restarted,stale"
-    assert joined(["ok", "ok"]) == "ok"
+    assert joined("ok", "stale,restarted", "stale") == "restarted,stale"
+    assert joined("ok", "ok") == "ok"
