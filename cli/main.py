@@ -24,7 +24,7 @@ def build_app(called: str | None = None) -> App:
     """The command line, with only the `called` command if that is one."""
     app = App(
         name="tailwatch",
-        help="Daily Value-at-Risk from GARCH margins and copulas, with a backtest ledger that can be audited.",
+        help="Daily Value-at-Risk from GARCH margins and copulas, with a backtest ledger to audit.",
         version=lambda: version("tailwatch"),
         default_parameter=Parameter(negative=()),
         result_action="return_value",

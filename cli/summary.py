@@ -28,14 +28,12 @@ def show_standing(standing: Standing, portfolio: Portfolio) -> None:
     money = f" {portfolio.currency}" if portfolio.currency else ""
     period = "next-day" if head["horizon"] == 1 else f"{head['horizon']}-day"
     line(
-        f"{standing.portfolio} as of {head['as_of']}: {period} {percent(top)} VaR {number(head['var'])}{money}, "
-        f"ES {number(head['es'])}{money} ({standing.headline})"
+        f"{standing.portfolio} as of {head['as_of']}: {period} {percent(top)} "
+        f"VaR {number(head['var'])}{money}, ES {number(head['es'])}{money} ({standing.headline})"
     )
-    if (used := standing.limit_used(portfolio.limit)) is not None and portfolio.limit:
+    if (limit := portfolio.limit) and (used := standing.limit_used(limit)) is not None:
         over = ": OVER THE LIMIT" if used > 1 else ""
-        line(
-            f"{used:.0%} of the limit of {number(portfolio.limit.var)} at {percent(portfolio.limit.level)}{over}"
-        )
+        line(f"{used:.0%} of the limit of {number(limit.var)} at {percent(limit.level)}{over}")
     line()
     groups = groupby(standing.forecasts, lambda row: (row["model"], row["horizon"]))
     show([_row({row["level"]: row for row in rows}, portfolio) for _, rows in groups], "table")

@@ -103,8 +103,9 @@ def _check_configured() -> None:
 
     with get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
+            url = client.api_url.copy_with(userinfo=b"")
             raise TailwatchError(
-                f"the configured Prefect API, {client.api_url.copy_with(userinfo=b'')}, does not answer ({error}); "
+                f"the configured Prefect API, {url}, does not answer ({error}); "
                 "start it, or unset PREFECT_API_URL to use a local server"
             )
 

@@ -86,6 +86,8 @@ def _pipeline(run: Run, runner: Runner, dask_address: str | None) -> None:
             steps.settle_ledger(run)
         steps.recompute_coverage(run)
         publish(run)
+        if run.settings.report:
+            steps.report(run, run.settings.report)
     except BaseException as error:
         run.fail("run", error if isinstance(error, Exception) else "interrupted")
         with suppress(StoreError), run.commit("close") as commit:

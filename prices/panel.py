@@ -63,9 +63,6 @@ class Panel:
         """Log returns. Row i is the move from `dates[i]` to `dates[i + 1]`."""
         return np.log(self.closes[1:] / self.closes[:-1])
 
-    def carried(self, day: int) -> list[str]:
-        return [self.universe.series[column] for column in np.flatnonzero(self.ages[day])]
-
 
 def align(universe: Universe, history: Mapping[str, Series]) -> Panel:
     """Align from the first date by which every series has a close. No row depends on a later close."""

@@ -15,7 +15,7 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class DataFile:
-    """A Parquet file, by its path in the store. Tier 0 is as first written; a pack is one tier above its parts."""
+    """A Parquet file, by its path in the store. A pack's tier is one above its parts'; others have 0."""
 
     table: str
     path: str

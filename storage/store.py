@@ -73,7 +73,7 @@ class Store:
         return snapshot
 
     def snapshot(self, known_at: KnownAt = None) -> Snapshot:
-        """The store as it stood at a commit number or a time. A date means its end; the default zone is UTC."""
+        """The store at a commit number or a time. A date means its end; the default zone is UTC."""
         last = self.last_commit()
         if last == 0:
             raise InputError(f"there is no store at {self.root} yet; 'tailwatch run' creates it")
@@ -104,7 +104,8 @@ def _moment(known_at: KnownAt) -> datetime:
         moment = datetime.fromisoformat(text)
     except ValueError:
         raise InputError(
-            f"cannot read {text!r} as a commit number or a time; write 12, 2024-03-01 or 2024-03-01T18:00+01:00"
+            f"cannot read {text!r} as a commit number or a time; "
+            "write 12, 2024-03-01 or 2024-03-01T18:00+01:00"
         ) from None
     if len(text) == len("2024-03-01"):
         moment = datetime.combine(moment, time.max)

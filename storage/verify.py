@@ -18,11 +18,11 @@ _KEY = "portfolio, model, as_of, horizon, level"
 _RULES = {
     "its exception flag is not -pnl > var": "stored.ledger WHERE exception IS DISTINCT FROM (-pnl > var)",
     "its target date is not after as_of": "stored.ledger WHERE target_date <= as_of",
-    "its probability is not between 0 and 1": "stored.ledger WHERE NOT coalesce(probability BETWEEN 0 AND 1, false)",
+    "its probability is impossible": "stored.ledger WHERE (probability BETWEEN 0 AND 1) IS NOT TRUE",
     "no stored forecast has its VaR and ES": f"""stored.ledger
         ANTI JOIN (SELECT {_KEY}, var, es, "commit" AS forecast_commit FROM stored.forecasts)
         USING ({_KEY}, var, es, forecast_commit)""",
-    "the forecast's holdings are not stored": "stored.forecasts ANTI JOIN stored.inputs USING (portfolio, as_of, basis)",
+    "its holdings are not stored": "stored.forecasts ANTI JOIN stored.inputs USING (portfolio, as_of, basis)",
     "the run that wrote it is not recorded": "stored.forecasts f ANTI JOIN stored.runs r ON f.run_id = r.id",
 }
 

@@ -39,7 +39,8 @@ class Views(Mapping[str, "DataFrame"]):
         self._defined: set[str] = set()
         self._database = duckdb.connect(config=dict[str, Any](_SEALED))
         self._database.execute(
-            "CREATE SCHEMA stored; CREATE SCHEMA latest; SET TimeZone = 'UTC'; SET enable_progress_bar = false;"
+            "CREATE SCHEMA stored; CREATE SCHEMA latest; "
+            "SET TimeZone = 'UTC'; SET enable_progress_bar = false; "
             "SET enable_external_access = false; SET lock_configuration = true"
         )
 
@@ -63,7 +64,7 @@ class Views(Mapping[str, "DataFrame"]):
         return self.arrow(sql, **parameters).to_pylist(maps_as_pydicts="strict")
 
     def arrow(self, sql: str, **parameters: Any) -> pa.Table:
-        """As `query`, giving an Arrow table. A parameter that is itself an Arrow table is read by its name."""
+        """As `query`, giving an Arrow table. A parameter that is an Arrow table is read by its name."""
         tables = {
             name: parameters.pop(name) for name in list(parameters) if isinstance(parameters[name], pa.Table)
         }

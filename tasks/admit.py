@@ -85,9 +85,9 @@ def _check_definitions(run: Run, name: str, views: Views) -> None:
     if models:
         only = "".join(f" --model {model}" for model in models) if keys == {"members"} else ""
         raise InputError(
-            f"the settings of {listed(models)} have changed ({listed(sorted(keys))}) since the stored forecasts were "
-            f"made, and one backtest cannot mix the two. Undo the change, use a new name for the model or the "
-            f"portfolio, or {RESTATE}{only}"
+            f"the settings of {listed(models)} have changed ({listed(sorted(keys))}) since the stored "
+            "forecasts were made, and one backtest cannot mix the two. Undo the change, use a new name "
+            f"for the model or the portfolio, or {RESTATE}{only}"
         )
 
 
@@ -100,6 +100,6 @@ def _check_conversions(name: str, stretches: list[Stretch], views: Views) -> Non
             for asset, route in zip(universe.assets, universe.routes, strict=True):
                 if before.get(asset, route) != route:
                     raise InputError(
-                        f"the currency conversion of {asset} has changed since the stored forecasts were made. "
-                        f"Undo the change, or {RESTATE}"
+                        f"the currency conversion of {asset} has changed since the stored forecasts "
+                        f"were made. Undo the change, or {RESTATE}"
                     )

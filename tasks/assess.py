@@ -17,8 +17,8 @@ from tailwatch.tasks.plan import lacks, stored_dates
 from tailwatch.tasks.timeline import timeline
 
 _LEDGER = """
-    SELECT l.portfolio, model, horizon, level, as_of, target_date, var, es, l.pnl, exception, probability, fingerprint,
-        CASE WHEN horizon = 1 THEN a.pnl END AS actual_pnl
+    SELECT l.portfolio, model, horizon, level, as_of, target_date, var, es, l.pnl, exception, probability,
+        fingerprint, CASE WHEN horizon = 1 THEN a.pnl END AS actual_pnl
     FROM latest.ledger l LEFT JOIN actual_pnl a ON l.portfolio = a.portfolio AND target_date = a.date"""
 
 _LAST_HOLDINGS = """

@@ -32,14 +32,14 @@ class Chain:
 
     @classmethod
     def of(cls, panel: Panel, day: int, settings: Settings, portfolio: str) -> Self:
-        """The chain that holds a row of the panel. It starts with the month, or with the first full window."""
+        """The chain that holds a row of the panel. It starts with the month or the first full window."""
         held = settings.portfolio(portfolio)
         first_of_month = int(np.searchsorted(panel.dates, panel.dates[day].astype("datetime64[M]")))
         return cls(panel, max(first_of_month, held.window), held.window, held.draws, held.seed)
 
     @cached_property
     def digests(self) -> dict[int, str]:
-        """For each day, a hash of all that its fits rest on: the code, and the returns since the first window."""
+        """For each day, a hash of what its fits rest on: the code, and the chain's returns so far."""
         returns, month = self.panel.returns, self.panel.dates[self.anchor].astype("datetime64[M]")
         digest = hashlib.sha256(f"{code_version()} {self.panel.universe.to_json()} {self.window}".encode())
         digest.update(returns[self.anchor - self.window : self.anchor - 1].tobytes())
@@ -68,7 +68,7 @@ class Chain:
     def stored_fits(
         self, day: int, wanted: Mapping[str, Sequence[str]], settings: Settings, views: Views
     ) -> Fits | None:
-        """The day's fits for the `wanted` models of each portfolio, if all are stored and rest on today's prices."""
+        """The day's fits for each portfolio's `wanted` models, if all are stored and still hold."""
         where = "WHERE as_of = $as_of AND chain = $chain"
         keys = {"as_of": self.panel.dates[day].item(), "chain": self.digests[day]}
         margins = {

@@ -63,7 +63,7 @@ class Intake:
             self.notes.append(
                 (
                     asset,
-                    f"its history was rescaled by {revision.factor:.6g}; after a split, change the units held",
+                    f"its history was rescaled by {revision.factor:.6g}; after a split, change the units",
                 )
             )
 

@@ -45,14 +45,16 @@ def report_outdated(run: Run, views: Views) -> None:
         if row["portfolio"] in run.portfolios:
             run.say(
                 f"portfolio {row['portfolio']}",
-                f"the forecasts of {span(row['dates'])} rest on superseded prices of {listed(row['assets'])}. They stay "
-                "as published; the view 'outdated_forecasts' lists them and 'backfill --restate' recomputes them",
+                f"the forecasts of {span(row['dates'])} rest on superseded prices of "
+                f"{listed(row['assets'])}. They stay as published; the view 'outdated_forecasts' lists them "
+                "and 'backfill --restate' recomputes them",
             )
 
 
 def report_flags(run: Run, views: Views) -> None:
     """A line for each flag on the forecasts that this run made."""
-    sql = """SELECT portfolio, flag, list_sort(list(DISTINCT as_of)) AS dates, list_sort(list(DISTINCT model)) AS models
+    sql = """SELECT portfolio, flag, list_sort(list(DISTINCT as_of)) AS dates,
+            list_sort(list(DISTINCT model)) AS models
         FROM (
             SELECT portfolio, model, as_of, unnest(string_split(status, ',')) AS flag
             FROM stored.forecasts WHERE "commit" > $since AND run_id = $run_id AND status <> 'ok'

@@ -78,7 +78,7 @@ class Plan:
                 self._place(chain, Share(name, stretch, days))
 
     def _place(self, chain: Chain, share: Share) -> None:
-        """Join the chain's block. A portfolio that returns to the same assets within a month needs another."""
+        """Join the chain's block. A portfolio that comes back to the same assets needs another."""
         if chain not in self._open or self._open[chain][-1].portfolio == share.portfolio:
             self._open[chain] = []
             self._blocks.append((chain, self._open[chain]))
@@ -91,7 +91,7 @@ class Plan:
 
     def _already_restated(self) -> set[tuple[str, str, str, str]]:
         """What an earlier attempt at this restatement finished."""
-        sql = "SELECT DISTINCT portfolio, model, fingerprint, basis FROM latest.forecasts WHERE reason = $reason"
+        sql = "SELECT portfolio, model, fingerprint, basis FROM latest.forecasts WHERE reason = $reason"
         reason = self._run.request.reason
         return {tuple(row.values()) for row in self._views.rows(sql, reason=reason)} if reason else set()
 

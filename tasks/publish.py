@@ -26,7 +26,9 @@ _EXCEPTIONS = """
     QUALIFY dense_rank() OVER (PARTITION BY portfolio ORDER BY target_date DESC) <= $most
     ORDER BY portfolio, target_date, model, horizon, level"""
 
-_ZONES = "SELECT portfolio, model, horizon, level, exceptions, verdict FROM coverage WHERE test = 'zone' AND span = '250'"
+_ZONES = """
+    SELECT portfolio, model, horizon, level, exceptions, verdict
+    FROM coverage WHERE test = 'zone' AND span = '250'"""
 
 
 @task(name="publish", cache_policy=NO_CACHE, persist_result=False)

@@ -21,12 +21,13 @@ _HOLDINGS = """
     ) JOIN latest.inputs USING (portfolio, as_of, basis)"""
 
 _UNSETTLED = """
-    SELECT f.* EXCLUDE ("commit"), f."commit" AS forecast_commit, o.target_date, o.pnl, -o.pnl > f.var AS exception,
-        coalesce(l.forecast_commit = f."commit", false) AS corrected
+    SELECT f.* EXCLUDE ("commit"), f."commit" AS forecast_commit, o.target_date, o.pnl,
+        -o.pnl > f.var AS exception, coalesce(l.forecast_commit = f."commit", false) AS corrected
     FROM latest.forecasts f
     JOIN outcomes o USING (portfolio, as_of, basis, horizon)
     LEFT JOIN latest.ledger l USING (portfolio, model, as_of, horizon, level)
-    WHERE l.forecast_commit IS DISTINCT FROM f."commit" OR l.target_date <> o.target_date OR abs(l.pnl - o.pnl) > o.noise"""
+    WHERE l.forecast_commit IS DISTINCT FROM f."commit"
+        OR l.target_date <> o.target_date OR abs(l.pnl - o.pnl) > o.noise"""
 
 _DISTRIBUTION = "portfolio, model, as_of, horizon, basis, fingerprint"
 
@@ -41,7 +42,7 @@ def settle(views: Views, market: Market, portfolios: list[str]) -> tuple[pa.Tabl
     unsettled = views.arrow(_UNSETTLED, outcomes=pa.concat_tables(outcomes)) if outcomes else held
     if not len(unsettled):
         return LEDGER.rows([]), LEDGER.rows([])
-    sql = f"SELECT * FROM unsettled JOIN chances USING ({_DISTRIBUTION}) ORDER BY portfolio, as_of, model, horizon, level"
+    sql = f"SELECT * FROM unsettled JOIN chances USING ({_DISTRIBUTION}) ORDER BY {_DISTRIBUTION}, level"
     rows = views.arrow(sql, unsettled=unsettled, chances=_probabilities(views, unsettled))
     return LEDGER.columns(rows), LEDGER.columns(rows.filter(rows["corrected"]))
 
@@ -77,7 +78,8 @@ def _probabilities(views: Views, unsettled: pa.Table) -> pa.Table:
         SELECT {_DISTRIBUTION}, pnl, len(knots) AS count, [1 - k.level FOR k IN knots] AS tails,
             [-k.var FOR k IN knots] AS thresholds, quantiles
         FROM (
-            SELECT {_DISTRIBUTION}, any_value(pnl) AS pnl, list_sort(list({{level: level, var: var}})) AS knots
+            SELECT {_DISTRIBUTION}, any_value(pnl) AS pnl,
+                list_sort(list({{level: level, var: var}})) AS knots
             FROM unsettled GROUP BY ALL
         ) JOIN (SELECT * FROM latest.distributions WHERE as_of >= $first) USING ({_DISTRIBUTION})"""
     found = views.arrow(sql, unsettled=unsettled, first=pc.min(unsettled["as_of"]).as_py())

@@ -1,6 +1,7 @@
 """The Prefect tasks. Each reads the store, calls plain code and commits what comes back."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -170,6 +171,17 @@ def recompute_coverage(run: Run) -> None:
     views = run.views()
     report_flags(run, views)
     report_outdated(run, views)
+
+
+@task(name="report", **_PLAIN)
+def report(run: Run, output: Path) -> None:
+    """Write the morning report. If that fails, the forecasts still stand."""
+    from tailwatch.tasks.morning import write_report
+
+    try:
+        write_report(run.views(), run.settings, output)
+    except (TailwatchError, OSError) as error:
+        run.fail(f"report {output}", error)
 
 
 @task(name="close", **_PLAIN)

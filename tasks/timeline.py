@@ -99,7 +99,7 @@ def obstacles(stretch: Stretch, portfolio: Portfolio, market: Market) -> Iterato
                 (days >= day) & (days - portfolio.window <= day) & (day > 0)
             )
             cause = (
-                f"held back by {name} on {finding['date']} ({finding['kind']}: {finding['detail']}); correct the "
-                f"price, or run: tailwatch accept '{name}' {finding['date']} --reason TEXT"
+                f"held back by {name} on {finding['date']} ({finding['kind']}: {finding['detail']}); "
+                f"correct the price, or run: tailwatch accept '{name}' {finding['date']} --reason TEXT"
             )
             yield touched, cause, True
