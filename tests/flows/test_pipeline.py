@@ -132,7 +132,8 @@ def test_contributions_sum_to_the_forecast(project):
     project.configure(EVERYTHING)
     project.tailwatch("backfill", "--from", "2020-09-20")
     sums = project.query("""
-        SELECT var, es, sum(var_contribution) AS var_parts, sum(es_contribution) AS es_parts, count(*) AS assets
+        SELECT var, es, sum(var_contribution) AS var_parts, sum(es_contribution) AS es_parts,
+            count(*) AS assets
         FROM forecasts JOIN contributions USING (portfolio, model, as_of, horizon, level)
         GROUP BY model, as_of, horizon, level, var, es""")
     assert len(sums) == 12 * 4 * 2 * 2
