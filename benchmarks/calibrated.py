@@ -1,6 +1,7 @@
 """Does `calibrated` pass conditional coverage, at a quantile loss no worse than that of `t`?
 
-Runs the five default copulas over twelve portfolios of real indices and prints every cell.
+Runs the five default copulas over the twelve target portfolios, then over eight narrow ones,
+of one or two indices, where there is least to correct. Prints every cell.
 """
 
 import argparse
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from arch.data import nasdaq
 
 from tailwatch.config.errors import TailwatchError
 from tailwatch.config.models import Model
@@ -25,6 +27,11 @@ DEFAULTS = Portfolio(weights={"any": 1.0})
 MEMBERS = sorted(set(DEFAULT_MODELS) - {"calibrated"})
 TARGET_LEVELS = (0.95, 0.975, 0.99)
 SEED, DRAWN, ASSETS_EACH = 0, 10, 5
+NARROW = ("NASDAQ IEF", "HSI IEF", "TOPIX IEF", "SENSEX IEF", "NASDAQ", "HSI", "TOPIX", "SSEC KLSE")
+NARROW_DAYS = 4400
+
+# A name, the closes and the exposures.
+Held = tuple[str, pd.DataFrame, pd.DataFrame]
 
 
 def read(path: Path) -> pd.DataFrame:
@@ -35,12 +42,27 @@ def equal_weights(prices: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(1 / prices.shape[1], prices.index, prices.columns)
 
 
-def portfolios(data: Path) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
-    """The name, closes and exposures of each portfolio."""
+def indices(data: Path, names: str) -> pd.DataFrame:
+    """The closes of some indices over their common years, with holidays carried."""
+    closes = {
+        name: nasdaq.load()["Adj Close"]
+        if name == "NASDAQ"
+        else read(data / "indices" / f"{name}.csv")["close"]
+        for name in names.split()
+    }
+    return pd.DataFrame(closes).ffill(limit_area="inside").dropna()
+
+
+def narrow_portfolios(data: Path) -> Iterator[Held]:
+    for names in NARROW:
+        prices = indices(data, names)[-NARROW_DAYS:]
+        yield names, prices, equal_weights(prices)
+
+
+def target_portfolios(data: Path) -> Iterator[Held]:
     asia = read(data / "asia5.csv")
     yield "asia5", asia, 0.2 * asia
-    closes = {name: read(data / "indices" / f"{name}.csv")["close"] for name in ("SP500", "IEF")}
-    pair = pd.DataFrame(closes).ffill(limit_area="inside").dropna()
+    pair = indices(data, "SP500 IEF")
     yield "SP500 IEF", pair, equal_weights(pair)
     world, random = read(data / "world99.csv"), np.random.default_rng(SEED)
     for _ in range(DRAWN):
@@ -116,7 +138,9 @@ def report(histories: Iterable[tuple[str, History]]) -> None:
 
 
 def main(data: Path) -> None:
-    report((name, member_history(prices, exposures)) for name, prices, exposures in portfolios(data))
+    for title, portfolios in ("Target", target_portfolios), ("Narrow", narrow_portfolios):
+        print(f"\n{title} portfolios\n", flush=True)
+        report((name, member_history(prices, exposures)) for name, prices, exposures in portfolios(data))
 
 
 if __name__ == "__main__":

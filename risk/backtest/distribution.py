@@ -76,10 +76,10 @@ def _box_pierce(records: Records) -> Floats:
     from_edge = np.minimum(records.day, n - 1 - records.day)
     squares = np.zeros(records.runs)
     for lag, (earlier, later) in records.pairs.items():
-        products = records.total(violation[earlier] * violation[later], later)
+        products = records.subtotal(violation[earlier] * violation[later], later)
         # These days have a partner on one side only.
         edge = np.flatnonzero(from_edge < lag)
-        singles = 2 * total - records.total(violation[edge], edge)
+        singles = 2 * total - records.subtotal(violation[edge], edge)
         squares += ((products - centre * singles) / (n - lag) + centre**2) ** 2
     return n * squares / variance**2
 

@@ -48,7 +48,7 @@ def weibull_statistic(records: Records) -> Floats:
     mean_log = records.total(log_waits * ~records.first) / whole
     run, log_spells, repeats = _spells(records)
 
-    def moments(shape: Floats) -> list[Floats]:
+    def moments(shape: Floats) -> list[np.ndarray]:
         powers = repeats * np.exp(shape[run] * log_spells)
         return [np.bincount(run, terms) for terms in (powers, powers * log_spells, powers * log_spells**2)]
 

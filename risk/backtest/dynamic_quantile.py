@@ -68,7 +68,7 @@ def _hit_products(records: Records) -> Floats:
         products[:, i, i] = records.total(in_regression(records.day, i))
     for i, j in combinations(range(LAGS + 1), 2):
         _, later = records.pairs[j - i]
-        products[:, i, j] = products[:, j, i] = records.total(in_regression(records.day[later], i), later)
+        products[:, i, j] = products[:, j, i] = records.subtotal(in_regression(records.day[later], i), later)
     return products
 
 

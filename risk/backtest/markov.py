@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
 from tailwatch.risk.arrays import Flags, Floats
 from tailwatch.risk.backtest.frequency import best_loglik, binomial_law, kupiec_statistic, promised_loglik
@@ -37,9 +37,8 @@ def independence(sample: Sample) -> Outcome:
     statistic = float(independence_statistic(transitions(sample.hits)))
     if exceptions**2 / n >= ENOUGH_PAIRS:
         return chi_squared(statistic, 1)
-    _, statistics, log_ways = _patterns(n, np.array([exceptions]))
-    ways = np.exp(log_ways - log_ways.max())
-    return chi_squared(statistic, 1, float(ways[statistics >= statistic - TIE].sum() / ways.sum()))
+    statistics, law = _law_given_count(n, exceptions)
+    return chi_squared(statistic, 1, float(law[statistics >= statistic - TIE].sum()))
 
 
 def conditional_coverage(sample: Sample) -> Outcome:
@@ -52,6 +51,13 @@ def conditional_coverage(sample: Sample) -> Outcome:
         return chi_squared(statistic, 2)
     statistics, law = _joint_law(n, tail)
     return chi_squared(statistic, 2, float(law[statistics >= statistic - TIE].sum()))
+
+
+@lru_cache(maxsize=256)
+def _law_given_count(n: int, exceptions: int) -> tuple[Floats, Floats]:
+    """Each value of the independence statistic when all orders are equally likely, and its probability."""
+    _, statistics, log_ways = _patterns(n, np.array([exceptions]))
+    return statistics, softmax(log_ways)
 
 
 @lru_cache(maxsize=32)

@@ -31,7 +31,7 @@ def acerbi_szekely(sample: Sample) -> Outcome:
     seen = float((-sample.pnl / sample.es)[sample.hits].sum()) / expected
     records = right_model(sample.n, sample.tail)
     mean_excess = (1 - sample.var / sample.es)[records.day]
-    null = records.total(1 - mean_excess * (1 + np.log(records.depth))) / expected
+    null = (records.counts + records.total(mean_excess * _excesses(sample.n, sample.tail))) / expected
     note = f"one-sided p-value from {RUNS} simulated records"
     return finite_sample(1 - seen, share_at_least(null, seen), note)
 
@@ -50,6 +50,12 @@ def mcneil_frey(sample: Sample) -> Outcome:
     return finite_sample(
         statistic, share_at_least(null, statistic), f"one-sided p-value from {RUNS} resamples"
     )
+
+
+@lru_cache(maxsize=16)
+def _excesses(n: int, tail: float) -> Floats:
+    """For each simulated exception, a standard exponential less its mean."""
+    return -np.log(right_model(n, tail).depth) - 1
 
 
 @lru_cache(maxsize=16)

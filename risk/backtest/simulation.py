@@ -50,9 +50,19 @@ class Records:
     def counts(self) -> Indices:
         return np.bincount(self.run, minlength=self.runs)
 
-    def total(self, values: Floats, at: Indices | slice = slice(None)) -> Floats:
+    def total(self, values: Floats) -> Floats:
+        """Each run's sum of `values`, which has one for each exception."""
+        sums = np.zeros(self.runs)
+        sums[self.run[self._starts]] = np.add.reduceat(values, self._starts)
+        return sums
+
+    def subtotal(self, values: Floats, at: Indices) -> Floats:
         """Each run's sum of `values`, which belong to the exceptions `at`."""
         return np.bincount(self.run[at], values, self.runs).astype(float, copy=False)
+
+    @cached_property
+    def _starts(self) -> Indices:
+        return np.flatnonzero(self.first)
 
     @cached_property
     def first(self) -> Flags:
