@@ -170,9 +170,9 @@ def _by_candidate(rows: list[Row]) -> list[Row]:
     return _across(cells, ("asset", "mean", "parameter")) + [row for row in rows if "estimate" not in row]
 
 
-def _across(cells: Sequence[tuple[Row, str, str]], keys: Sequence[str]) -> list[Row]:
+def _across(cells: Sequence[tuple[Row, str, object]], keys: Sequence[str]) -> list[Row]:
     """One row for each value of the keys, from cells that each give a row, a column and a text."""
-    rows: dict[tuple[str, ...], dict[str, str]] = {}
+    rows: dict[tuple[str, ...], dict[str, object]] = {}
     for row, column, text in cells:
         key = {name: row[name] for name in keys}
         rows.setdefault(tuple(key.values()), key)[column] = text

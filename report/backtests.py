@@ -41,6 +41,7 @@ class Backtests:
 
     def __init__(self, views: Views, standing: Standing, held: Portfolio, until: date) -> None:
         self._views, self._name, self._as_of = views, standing.portfolio, standing.forecasts[0]["as_of"]
+        self._until = until
         due = views.arrow(_DUE, portfolio=self._name)["as_of"].to_numpy()
         self._due = due[due <= np.datetime64(until)]
         wanted = {"models": held.models, "levels": held.levels, "horizons": held.horizons}
@@ -64,11 +65,8 @@ class Backtests:
         return pd.concat(parts).sort_values([*KEY, "day"], ignore_index=True)
 
     def ranking(self, horizon: int, level: float) -> list[Row]:
-        if self.recomputed:
-            ledger = self.tested[(self.tested["horizon"] == horizon) & (self.tested["level"] == level)]
-        else:
-            ledger = comparable_ledger(self._views, self._name, horizon, level)
-        return _rows(compare(ledger, self.coverage))
+        ledger = comparable_ledger(self._views, self._name, horizon, level)
+        return _rows(compare(ledger[ledger["target_date"].dt.date <= self._until], self.coverage))
 
     def outcome(self, model: str, horizon: int, level: float, test: str, span: str) -> Row | None:
         return self._outcomes.get((model, horizon, level, test, span))
@@ -78,11 +76,7 @@ class Backtests:
         for name, test in TESTS.items():
             spans = {span: self.outcome(model, horizon, level, name, span) for span in ("all", "250")}
             if found := [outcome for outcome in spans.values() if outcome]:
-                rejected = any(outcome["verdict"] == REJECT for outcome in found)
-                # A computed test's note says how its p-value was found, which is no finding.
-                notes = [outcome["note"] for outcome in found if outcome["p"] is None]
-                words = test.rejection if rejected else "" if not notes else notes[-1]
-                yield {"test": name, "title": test.title, "spans": spans, "words": words}
+                yield {"test": name, "title": test.title, "spans": spans, "words": _finding(name, found)}
 
     def exceptions(self, model: str, horizon: int, level: float) -> list[Row]:
         """Newest first, each with its notes."""
@@ -106,6 +100,14 @@ class Backtests:
     @cached_property
     def _notes(self) -> list[Row]:
         return self._views.rows(_NOTES, portfolio=self._name)
+
+
+def _finding(test: str, outcomes: list[Row]) -> str:
+    """A rejection over either span comes first. Else a note gives a rule's count, or why there is no test."""
+    if any(outcome["verdict"] == REJECT for outcome in outcomes):
+        return TESTS[test].rejection
+    notes = [outcome["note"] for outcome in outcomes if outcome["p"] is None]
+    return notes[-1] if notes else f"no sign that {TESTS[test].rejection}"
 
 
 def _rows(frame: pd.DataFrame) -> list[Row]:

@@ -50,7 +50,11 @@ def stored_charts(views: Views, tests: Backtests, portfolio: str, as_of: date, m
         "counts": [_rolling_count(rows) for _, rows in tests.tested.groupby(KEY)],
         "distributions": [_histogram(row) for row in distributions],
         "dependence": [
-            {"name": row["model"], "dates": _days(row["dates"]), "values": _short(row["rho"])}
+            {
+                "name": row["model"],
+                "dates": _days(row["dates"]),
+                "values": _short(row["rho"], LINE_DIGITS + 1),
+            }
             for row in views.rows(_DEPENDENCE, models=models, **key)
         ],
     }
@@ -102,8 +106,7 @@ def _rolling_count(rows: pd.DataFrame) -> Row:
     # A count of zero is always green.
     amber, red = ((at_most < start).sum(axis=1).clip(1)[n] for start in (AMBER, RED))
     steps = np.column_stack([count, amber, red])
-    kept = np.diff(steps, axis=0, prepend=-1).any(axis=1)
-    kept[-1] = True
+    kept = np.diff(steps, axis=0, prepend=-1).any(axis=1) | (np.arange(len(steps)) == len(steps) - 1)
     key = {"model": model, "horizon": int(horizon), "level": float(level)}
     lines = dict(zip(("count", "amber", "red"), steps[kept].T.tolist(), strict=True))
     return key | {"dates": _days(rows["target_date"][kept])} | lines
@@ -114,7 +117,7 @@ def _histogram(row: Row) -> Row:
     u = np.linspace(UNDRAWN_TAIL, 1 - UNDRAWN_TAIL, 2000)
     losses = -quantile(np.array(row["quantiles"]), u)[::-1]
     edges = np.linspace(losses[0], losses[-1], BINS + 1)
-    shares = np.diff(np.interp(edges, losses, u)) if losses[-1] > losses[0] else []
+    shares = np.diff(np.interp(edges, losses, u)) if losses[-1] > losses[0] else np.empty(0)
     centres = _short((edges[:-1] + edges[1:]) / 2, MONEY_DIGITS)
     return {"model": row["model"], "horizon": row["horizon"], "losses": centres, "shares": _short(shares)}
 
@@ -124,7 +127,7 @@ def _asset(fitted: Fitted, column: int) -> Row:
     z, n = margin.residuals, len(margin.residuals)
     tails = np.arange(min(QQ_POINTS, n))
     ranks = np.unique(np.concatenate([tails, np.linspace(0, n - 1, QQ_POINTS).astype(int), n - 1 - tails]))
-    acf = [[row["acf"] for row in series.autocorrelations(x, LAGS)] for x in (z, z**2)]
+    acf = [[row.get("acf") for row in series.autocorrelations(x, LAGS)] for x in (z, z**2)]
     return {
         "name": fitted.assets[column],
         "margin": margin.record.structure,

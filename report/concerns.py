@@ -14,7 +14,7 @@ from tailwatch.storage.views import Views
 MOST_NAMED = 6
 
 _DAY = "portfolio = $portfolio AND as_of = $as_of"
-_LAST_RUN = "FROM runs WHERE outcome <> 'started' ORDER BY started_at DESC LIMIT 1"
+_LAST_RUN = "FROM runs ORDER BY started_at DESC LIMIT 1"
 
 
 def concerns(
@@ -31,7 +31,7 @@ def concerns(
 
 
 def failures(views: Views) -> list[str]:
-    """What went wrong in the last run that ended."""
+    """What went wrong in the last run."""
     messages = [message for run in views.rows(_LAST_RUN) for message in run["messages"]]
     return [message.removeprefix("failure: ") for message in messages if message.startswith("failure: ")]
 

@@ -47,6 +47,7 @@ class Headline:
     unsplit: str
     outcome: Row | None
     zone: Row | None
+    actual_zone: Row | None
     limit_used: float | None
 
     @classmethod
@@ -70,8 +71,11 @@ class Headline:
             if model != now["model"]:
                 parts["Calibration"] = now["var"] - before["var"] - own
         outcome = _first(views, f"FROM ledger WHERE {_SAME} AND target_date = $as_of", now)
-        zone = tests.outcome(now["model"], now["horizon"], now["level"], "zone", "250")
-        return cls(now, before, parts, unsplit, outcome, zone, standing.limit_used(held.limit))
+        zone, actual = (
+            tests.outcome(now["model"], now["horizon"], now["level"], test, "250")
+            for test in ("zone", "zone_actual")
+        )
+        return cls(now, before, parts, unsplit, outcome, zone, actual, standing.limit_used(held.limit))
 
     @property
     def change(self) -> float | None:
@@ -79,14 +83,15 @@ class Headline:
 
     @property
     def alarms(self) -> list[str]:
-        raised = {
-            "VaR is over its limit": self.limit_used is not None and self.limit_used > 1,
-            "the last close was an exception": self.outcome and self.outcome["exception"],
-        }
-        zone = self.zone["verdict"] if self.zone else None
-        return [text for text, true in raised.items() if true] + (
-            [f"the backtest is in the {zone} zone"] if zone in ("amber", "red") else []
-        )
+        found = []
+        if self.limit_used is not None and self.limit_used > 1:
+            found.append("VaR is over its limit")
+        if self.outcome and self.outcome["exception"]:
+            found.append("the last close was an exception")
+        for subject, zone in (("the backtest", self.zone), ("actual P&L", self.actual_zone)):
+            if zone and zone["verdict"] in ("amber", "red"):
+                found.append(f"{subject} is in the {zone['verdict']} zone")
+        return found
 
 
 def _parts(split: Split, stored: float) -> dict[str, float]:

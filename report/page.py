@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -25,7 +26,7 @@ _DAY = "portfolio = $portfolio AND as_of = $as_of"
 
 _CONTRIBUTIONS = f"""
     SELECT model, horizon, level, asset, standalone_var, var_contribution, es_contribution
-    FROM contributions WHERE {_DAY} ORDER BY var_contribution DESC, asset"""
+    FROM contributions WHERE {_DAY} ORDER BY abs(var_contribution) DESC, asset"""
 
 _ORIGINS = f"""
     SELECT DISTINCT model, fingerprint, timing, reason, "commit", run_id
@@ -116,6 +117,7 @@ def _portfolio(views: Views, settings: Settings, workings: Workings, until: date
     }
 
 
+@cache
 def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("tailwatch.report"),

@@ -8,6 +8,8 @@ from typing import Self
 from markupsafe import Markup
 
 SIGNIFICANT_DIGITS = 4
+# What is left of the VaR of a perfect hedge.
+ROUNDING = 1e-10
 MINUS = "−"
 
 
@@ -19,7 +21,9 @@ class Money:
 
     @classmethod
     def like(cls, typical: float) -> Self:
-        return cls(max(SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(abs(typical))), 0) if typical else 2)
+        if abs(typical) < ROUNDING:
+            return cls(2)
+        return cls(max(SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(abs(typical))), 0))
 
     def __call__(self, value: float | None, sign: bool = False) -> Markup:
         """The element holds the unrounded figure too, for programs."""

@@ -10,6 +10,7 @@ const NO_PAIR = "There is no pair of assets that both move.";
 // Beyond so many days, bars are thinner than a pixel.
 const MOST_BARS = 300;
 const LONGEST_LABEL = 28;
+const DAY = 24 * 3600 * 1000;
 
 // Plotly reads tags and entities in a label.
 function label(name) {
@@ -34,6 +35,12 @@ function ofModel(rows, data, choice) {
   return rows.find((row) => row.name === choice.model) ?? rows.find((row) => row.name === data.member) ?? rows[0];
 }
 
+// From just before the first date to just after the last. Plotly would leave months blank.
+function around(dates) {
+  const first = Date.parse(dates[0]), last = Date.parse(dates.at(-1)), room = Math.max((last - first) / 200, DAY);
+  return [first - room, last + room].map((time) => new Date(time).toISOString().slice(0, 10));
+}
+
 function line(name, x, y, color, style = {}) {
   return { name: label(name), x, y, mode: x.length > 1 ? "lines" : "markers", marker: { color },
     line: { color, width: 1.4, ...style } };
@@ -44,10 +51,10 @@ function dots(name, x, y, marker) {
 }
 
 function figure(traces, { xaxis, yaxis, ...layout }) {
-  const axis = { gridcolor: GRID, zerolinecolor: "#c8c9c6", automargin: true, fixedrange: true };
-  const titled = (own) => ({ ...axis, ...own, title: { text: own.title ?? "", standoff: 8, font: { size: 12 } } });
+  const axis = { gridcolor: GRID, zerolinecolor: "#c8c9c6", automargin: true, fixedrange: true, ticks: "", ticklabelstandoff: 4 };
+  const titled = (own) => ({ ...axis, ...own, title: own.title && { text: own.title, standoff: 8, font: { size: 12 } } });
   // Without a format, plotly marks the hours of a record that is a few days long.
-  const days = { tickformatstops: [{ dtickrange: [null, 20 * 864e5], value: "%-d %b" }], hoverformat: "%-d %b %Y" };
+  const days = { tickformatstops: [{ dtickrange: [null, 20 * DAY], value: "%-d %b" }], hoverformat: "%-d %b %Y" };
   return {
     traces,
     layout: {
@@ -81,7 +88,7 @@ const CHARTS = {
     const traces = [outcomes, line("ES", dates, below(measures.es), "#9dc0de", { width: 1 }),
       line("VaR", dates, below(measures.var), BLUE), { ...exceptions, hoverinfo: "skip" }];
     return figure(traces, {
-      xaxis: { type: "date", fixedrange: false },
+      xaxis: { type: "date", fixedrange: false, range: around(dates) },
       yaxis: { hoverformat: `,.${data.decimals}f`, fixedrange: false },
       // On a touch screen a drag must scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
@@ -134,9 +141,9 @@ const CHARTS = {
     });
     const traces = [
       { ...zone("", found.red.map(() => 0), "#fff"), fill: "none", showlegend: false },
-      zone("Green zone", found.amber, "#e6eff7"),
-      zone("Amber zone", found.red, "#fbecc6"),
-      zone("Red zone", found.red.map(() => top + 1), "#efc3a8"),
+      zone("Green zone", found.amber, "#edf3f8"),
+      zone("Amber zone", found.red, "#fdf3d9"),
+      zone("Red zone", found.red.map(() => top + 1), "#f3d5c2"),
       line("Exceptions", found.dates, found.count, INK, { shape: "hv", width: 1.8 }),
     ];
     return figure(traces, {
@@ -149,10 +156,11 @@ const CHARTS = {
     const asset = data.assets[choice.asset];
     if (!asset) return data.unfitted ?? NO_ASSET;
     const bars = (name, y, color) => ({ name, type: "bar", x: y.map((_, i) => i + 1), y, marker: { color } });
+    const reach = 1.2 * Math.max(asset.band, ...[...asset.acf, ...asset.acf_squares].map(Math.abs));
     const band = { type: "rect", xref: "paper", x0: 0, x1: 1, y0: -asset.band, y1: asset.band,
       fillcolor: "#e6eff7", line: { width: 0 }, layer: "below" };
     return figure([bars("Residuals", asset.acf, BLUE), bars("Their squares", asset.acf_squares, COLOURS[1])], {
-      xaxis: { title: "Lag in days" }, yaxis: { hoverformat: ".3f", showgrid: false }, shapes: [band],
+      xaxis: { title: "Lag in days" }, yaxis: { hoverformat: ".3f", showgrid: false, range: [-reach, reach] }, shapes: [band],
     });
   },
 
@@ -188,7 +196,7 @@ const CHARTS = {
     // The rarity is -40 log10 of the probability outside a contour.
     const contours = { name: label(model.name), type: "contour", x: data.scores, y: data.scores, z: model.rarity,
       contours: { coloring: "none", start: 20, end: 80, size: 20 }, line: { color: BLUE, width: 1.3, smoothing: 1.3 } };
-    const axis = (name) => ({ title: label(name), range: [-4, 4], constrain: "domain", showgrid: false });
+    const axis = (name) => ({ title: label(name), range: [-4, 4], showgrid: false });
     return figure([dots("Seen", ...pair.points, { color: "#7d8893", size: 3, opacity: 0.6 }), contours], {
       xaxis: axis(pair.names[0]), yaxis: axis(pair.names[1]), hovermode: false,
     });

@@ -77,4 +77,4 @@ class Fitted:
 
     def simulated(self, name: str) -> Floats:
         """A model's log returns for tomorrow, which are its shocks but for each asset's mean and scale."""
-        return np.log1p(self.copulas[name].scenarios(1))
+        return np.log1p(self.copulas[name].scenarios(1).clip(np.nextafter(-1, 0)))

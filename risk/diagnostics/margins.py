@@ -22,7 +22,7 @@ def rivals(returns: Floats, spec: MarginSpec) -> Iterator[tuple[str, ParametricM
     """
     mean: dict[str, Any] = spec.model_dump(include={"ar", "max_ar"})
     kinds = [
-        MarginSpec(**mean, p=spec.p, q=spec.q, volatility=volatility, innovations=innovations)  # type: ignore[arg-type]
+        MarginSpec(**mean, p=spec.p, q=spec.q, volatility=volatility, innovations=innovations)
         for volatility, innovations in product(AUTO_VOLATILITIES, INNOVATIONS)
     ]
     if spec.volatility not in ("auto", *AUTO_VOLATILITIES):

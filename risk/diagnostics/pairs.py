@@ -24,7 +24,7 @@ def dependence(data: Floats) -> dict[str, Floats]:
     """
     u = pseudo_observations(data)
     return {
-        "pearson": np.corrcoef(data, rowvar=False),
+        "pearson": np.asarray(np.corrcoef(data, rowvar=False)),
         "kendall": kendall(data),
         "spearman": spearman(data),
         "lower_tail": _shared(u <= TAIL),
@@ -64,9 +64,10 @@ def mass_outside(scores: Floats) -> Floats:
     """
     step = SCORES[1] - SCORES[0]
     edges = np.append(SCORES, SCORES[-1] + step) - step / 2
-    counts = np.histogram2d(*(scores * np.sqrt(1 - SMOOTHING)).T, bins=(edges, edges))[0]
-    # The kernel is no narrower than a cell, so that identical assets have one too.
-    shape = SMOOTHING * np.cov(scores, rowvar=False) + np.eye(2) * step**2 / 12
+    counts = np.histogramdd(scores * np.sqrt(1 - SMOOTHING), bins=[edges, edges])[0]
+    # Counting by cells has already added their variance. Identical assets keep that much more.
+    cell, (variances, axes) = step**2 / 12, np.linalg.eigh(SMOOTHING * np.cov(scores, rowvar=False))
+    shape = axes * np.maximum(variances - cell, cell) @ axes.T
     kernel = stats.multivariate_normal.pdf(np.dstack(np.meshgrid(SCORES, SCORES, indexing="ij")), cov=shape)
     density = signal.fftconvolve(counts, kernel, mode="same").clip(0).ravel()
     order, outside = np.argsort(density), np.empty(len(density))
