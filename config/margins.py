@@ -20,6 +20,9 @@ VOLATILITIES = {
     "sv": "tailwatch.risk.margins.sv:StochasticVolatility",
 }
 
+# Stochastic volatility has t errors, and RiskMetrics normal ones unless told otherwise.
+USUAL_INNOVATIONS: dict[Any, Any] = {"sv": "t", "ewma": "normal"}
+
 
 class MarginSpec(Section):
     """A `margins` table. Tables are laid over one another, so each may be partial."""
@@ -29,7 +32,9 @@ class MarginSpec(Section):
     p: int = Field(1, ge=1, le=5)
     q: int = Field(1, ge=0, le=5)
     decay: float = Field(0.94, gt=0, lt=1)
-    innovations: Literal["normal", "t", "skewt", "auto"] = "skewt"
+    innovations: Literal["normal", "t", "skewt", "auto"] = Field(
+        default_factory=lambda stated: USUAL_INNOVATIONS.get(stated.get("volatility"), "skewt")
+    )
     tails: Literal["parametric", "gpd", "empirical"] = "parametric"
     threshold: float = Field(0.10, gt=0, lt=0.5)
     interior: Literal["kernel", "gaussian"] = "kernel"
@@ -50,15 +55,6 @@ class MarginSpec(Section):
             raise ValueError(unknown("volatility", name, [*VOLATILITIES, "auto"]))
         return name
 
-    @model_validator(mode="before")
-    @classmethod
-    def _usual_innovations(cls, given: Any) -> Any:
-        """Stochastic volatility has t errors and RiskMetrics normal ones, unless told otherwise."""
-        usual = {"sv": "t", "ewma": "normal"}
-        if isinstance(given, dict) and str(given.get("volatility")) in usual:
-            return {"innovations": usual[given["volatility"]], **given}
-        return given
-
     @model_validator(mode="after")
     def _sensible(self) -> Self:
         if self.volatility == "sv" and self.innovations != "t":
@@ -68,8 +64,14 @@ class MarginSpec(Section):
         return self
 
     def overlaid(self, other: "MarginSpec") -> "MarginSpec":
-        """These settings, with every key that `other` states taken from `other`."""
-        return MarginSpec(**self.model_dump(exclude_unset=True) | other.model_dump(exclude_unset=True))
+        """These settings, with every key that `other` states taken from `other`.
+
+        A volatility model that has its own innovations, and no orders, does not inherit those.
+        """
+        below, above = self.model_dump(exclude_unset=True), other.model_dump(exclude_unset=True)
+        if above.get("volatility") in USUAL_INNOVATIONS:
+            below = {key: value for key, value in below.items() if key not in ("innovations", "p", "q")}
+        return MarginSpec(**below | above)
 
     @property
     def label(self) -> str:

@@ -29,6 +29,8 @@ def explain(error: ValidationError) -> str:
     """One line for each fault: the key, what is wrong, and what was found."""
     lines = []
     for fault in error.errors():
+        if fault["type"] == "default_factory_not_called":  # Only an echo of another key's fault.
+            continue
         key = ".".join(str(part) for part in fault["loc"])
         if fault["type"] == "value_error":
             text = str(fault["ctx"]["error"])

@@ -94,15 +94,18 @@ class Views(Mapping[str, "DataFrame"]):
     def _define(self, sql: str) -> None:
         """Create the views that `sql` may name. Creating them all would double the cost of a query."""
         words = {word.removeprefix("main.") for word in _NAME.findall(sql.lower().replace('"', ""))}
-        for name in sorted((words & _definitions().keys()) - self._defined):
+        for name in sorted(words):
             if name in self._defined:
                 continue
             self._defined.add(name)
-            if name.startswith("stored."):
-                table = TABLES[name.removeprefix("stored.")]
-                self._database.register(f"_{table.name}", self._dataset(table))
-            self._define(_definitions()[name])
-            self._database.execute(f"CREATE VIEW {name} AS {_definitions()[name]}")
+            schema, _, table = name.partition(".")
+            if schema == "stored" and table in TABLES:
+                self._database.execute("USE stored")
+                self._database.from_arrow(self._dataset(TABLES[table])).create_view(table)
+                self._database.execute("USE main")
+            elif name in _definitions():
+                self._define(_definitions()[name])
+                self._database.execute(f"CREATE VIEW {name} AS {_definitions()[name]}")
 
     def _dataset(self, table: Table) -> ds.Dataset:
         paths = [
@@ -118,7 +121,7 @@ class Views(Mapping[str, "DataFrame"]):
             return InputError("a query can neither write nor read outside the store")
         if absent := re.search(r'Table with name "?([^"\s]+)"? does not exist', message):
             return InputError(unknown("view", absent[1], public_views()))
-        if not isinstance(error, duckdb.Error) or re.search(r"arrow_scan|get_next failed", message):
+        if not isinstance(error, duckdb.Error) or re.search(r"reading the stream|arrow_scan", message):
             return StoreError(f"cannot read the store: {message}\n'tailwatch verify' names what is damaged")
         return InputError(f"the query failed: {message}")
 
@@ -138,7 +141,6 @@ def _definitions() -> dict[str, str]:
     provenance = ", ".join(f'"{column}"' for column in PROVENANCE)
     views = {}
     for name, table in TABLES.items():
-        views[f"stored.{name}"] = f"SELECT * FROM _{name}"
         if not table.key:
             continue
         key = ", ".join(table.key)

@@ -79,9 +79,7 @@ def test_every_format_of_a_query_holds_the_same_figures(finished):
     for frame in (
         pd.read_parquet(finished.folder / "out.parquet"),
         pd.DataFrame(finished.tailwatch("query", sql, "--format", "json").json()),
-        pd.read_csv(
-            io.StringIO(finished.tailwatch("query", sql, "--format", "csv").out), float_precision="round_trip"
-        ),
+        pd.read_csv(io.StringIO(finished.tailwatch("query", sql, "--format", "csv").out)),
     ):
         pd.testing.assert_frame_equal(frame, expected, check_exact=True)
     assert (
@@ -125,7 +123,7 @@ def test_explain_traces_a_forecast_to_its_file_and_shows_later_changes(finished)
     }
 
     assert facts["forecast", "level 0.99"]["var"] == finished.value(f"SELECT var {LAST}")
-    assert facts["source files", str(finished.folder / "prices.csv")]["sha256"] == sha256
+    assert facts["source files", finished.query("FROM prices_history")["origin"][0]]["sha256"] == sha256
     assert facts["prices changed since", "A 2020-06-01"]["close"] == corrected.at["2020-06-01", "A"]
     assert facts["holdings", "B"]["exposure"] == 2 * finished.prices["B"].iloc[-1]
     omega = finished.value(

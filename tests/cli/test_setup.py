@@ -29,7 +29,7 @@ def test_init_refuses_too_little_history_and_writes_nothing(tmp_path):
 
 def test_an_override_reaches_the_settings_and_from_there_inspect(tmp_path):
     project = Project(tmp_path)
-    (project.prices / 100).to_csv(tmp_path / "odd.csv", sep=";", float_format="%.3f")
+    (project.prices / 10).to_csv(tmp_path / "odd.csv", sep=";", float_format="%.3f")
     assert "decimal" in project.tailwatch("inspect", "odd.csv", code=2).err
     project.tailwatch("init", "odd.csv", "--decimal", ".", "--force")
     assert load_settings(tmp_path / "tailwatch.toml").sources["odd"].decimal == "."

@@ -122,3 +122,17 @@ def test_recorded_settings_read_back_with_the_same_models(load):
     ]
     assert fingerprints[0] == fingerprints[1]
     assert len(set(fingerprints[0])) == len(BUILT_IN) + 1
+
+
+@pytest.mark.parametrize(
+    ("below", "above", "label"),
+    [
+        ('volatility = "ewma"', 'volatility = "gjr"', "ar1-gjr-skewt"),
+        ('innovations = "skewt", p = 2', 'volatility = "sv"', "ar1-sv-t"),
+        ('innovations = "t"', 'volatility = "ewma"', "ar1-ewma-normal"),
+        ('volatility = "ewma"', 'innovations = "t"', "ar1-ewma-t"),
+    ],
+)
+def test_usual_innovations_follow_the_volatility_that_ends_on_top(load, below, above, label):
+    settings = load(GOOD + f'margins = {{ {below} }}\nasset_margins."^HSI" = {{ {above} }}')
+    assert settings.model("book", "t", ["^HSI"]).margins[0].label == label

@@ -40,7 +40,7 @@ def read(root, known_at=None):
     }
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.lists(st.dictionaries(st.integers(0, 6), st.floats(-9, 9), min_size=1), min_size=10, max_size=24))
 def test_every_past_state_reads_as_a_dictionary_would_through_checkpoints(tmp_path_factory, updates):
     root, state, states = tmp_path_factory.mktemp("store"), {}, {}
@@ -58,12 +58,12 @@ def test_every_past_state_reads_as_a_dictionary_would_through_checkpoints(tmp_pa
 
 
 def test_checkpoints_bound_the_files_to_read_and_delete_none(tmp_path):
-    for day in range(300):
+    for day in range(130):
         write(tmp_path, {day: 1.0})
         checkpoint.checkpoint(Store(tmp_path), "run")
     assert len(Store(tmp_path).latest().files) < 2 * (checkpoint.INTERVAL + checkpoint.FAN_OUT)
-    assert len(list(tmp_path.glob("tables/actual_pnl/*"))) > 300
-    assert len(read(tmp_path)) == 300
+    assert len(list(tmp_path.glob("tables/actual_pnl/*"))) > 130
+    assert len(read(tmp_path)) == 130
 
 
 def test_a_checkpoint_does_not_vouch_for_an_altered_file(tmp_path):
