@@ -28,6 +28,7 @@ def build_app(called: str | None = None) -> App:
         version=lambda: version("tailwatch"),
         default_parameter=Parameter(negative=()),
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     known = any(called in names for names in COMMANDS.values())
     for title, names in COMMANDS.items():

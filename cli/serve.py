@@ -30,7 +30,8 @@ def serve(
     """
     settings = load_settings(config)
     name = re.sub(r"[/%&><]", "-", name or config.resolve().parent.name or "tailwatch")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
     with suppress(KeyboardInterrupt), prefect_api(scheduling_port=port, quiet=False) as address:
         from tailwatch.flows import serve as deployments
 

@@ -4,16 +4,16 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from prefect.futures import PrefectFuture
 from prefect.task_runners import ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from tailwatch.config import InputError, TailwatchError
 from tailwatch.flows.options import Runner
 from tailwatch.flows.pool import Pool, worker_count
-from tailwatch.tasks.job import Job, compute
+from tailwatch.tasks.job import Computed, Job, compute
 from tailwatch.tasks.steps import forecast_block
 
 QUEUED_PER_WORKER = 2  # Enough that no worker waits for a commit, and few enough to keep memory flat.
@@ -43,7 +43,7 @@ def _local(processes: int) -> Iterator[Workers]:
         threads = stack.enter_context(ThreadPoolTaskRunner[Any](capacity))
         execute = stack.enter_context(closing(Pool(processes))) if processes else compute
         yield Workers(
-            lambda job: threads.submit(forecast_block, _arguments(job) | {"execute": execute}),
+            lambda job: threads.submit(forecast_block, _arguments(job, execute)),
             lambda: capacity,
         )
 
@@ -76,6 +76,5 @@ def _dask(address: str | None, processes: int) -> Iterator[Workers]:
         )
 
 
-def _arguments(job: Job) -> dict[str, Any]:
-    # Unquoted, Prefect would search every field of the job for futures.
-    return {"label": str(job), "job": quote(job)}
+def _arguments(job: Job, execute: Callable[[Job], Computed] = compute) -> dict[str, Any]:
+    return {"label": str(job), "work": partial(execute, job)}

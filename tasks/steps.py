@@ -22,7 +22,7 @@ from tailwatch.tasks.assess import Assessor
 from tailwatch.tasks.calibration import Calibration
 from tailwatch.tasks.deliveries import fetch_new
 from tailwatch.tasks.ingest import Intake
-from tailwatch.tasks.job import Computed, Job, compute
+from tailwatch.tasks.job import Computed, Job
 from tailwatch.tasks.notices import report_flags, report_outdated, report_stale
 from tailwatch.tasks.plan import Plan, lacks, requested, stored_dates
 from tailwatch.tasks.run import Run
@@ -91,9 +91,12 @@ def plan(run: Run) -> Plan:
     retry_condition_fn=_may_pass,
     **_PLAIN,
 )
-def forecast_block(label: str, job: Job, execute: Callable[[Job], Computed] = compute) -> Computed:
-    """Refit and forecast one block. It touches no store, so it runs on any worker."""
-    return execute(job)
+def forecast_block(label: str, work: Callable[[], Computed]) -> Computed:
+    """Refit and forecast one block. It touches no store, so it runs on any worker.
+
+    The job comes bound in `work`, where Prefect does not search its every field for futures.
+    """
+    return work()
 
 
 def commit_block(run: Run, job: Job, computed: Computed) -> None:

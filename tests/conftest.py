@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +21,8 @@ os.environ.update(
     TAILWATCH_WORKERS="1",
     OPENBLAS_NUM_THREADS="1",
 )
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 pytest.register_assert_rewrite("tests.project")
 
 from tests.processes import BIN, free_port, service, wait_until  # noqa: E402
