@@ -74,7 +74,7 @@ BUILT_IN: dict[str, tuple[str, dict[str, Any]]] = {
         {"method": "filtered-historical"},
     ),
     "calibrated": (
-        "The other models, weighted by past loss and corrected by past exceptions",
+        "The other models, weighted by past loss and corrected by past outcomes",
         {"method": "calibrated"},
     ),
 }

@@ -111,13 +111,12 @@ class Calibration:
         return History(self.dates, **outcomes, **measures, quantiles=quantiles)
 
     def _fits(self, result: Calibrated, days: np.ndarray) -> dict[str, Any]:
-        names = [f"weight {member}" for member in self._members] + [
-            f"scale {level:g}" for level in self._levels
-        ]
-        params = [
-            dict(zip(names, row, strict=True))
-            for row in np.hstack([result.weights, result.scale])[days].tolist()
-        ]
+        weights, scales = (f"weight {m}" for m in self._members), (f"scale {x:g}" for x in self._levels)
+        names, values = (
+            [*weights, *scales, "shift"],
+            np.column_stack([result.weights, result.scale, result.shift]),
+        )
+        params = [dict(zip(names, row, strict=True)) for row in values[days].tolist()]
         blank: dict[str, Any] = {
             "status": "ok",
             "loglik": None,
@@ -129,7 +128,7 @@ class Calibration:
         return {name: [value] * len(days) for name, value in blank.items()} | {"params": params}
 
     def _by_asset(self, result: Calibrated, wanted: Flags) -> dict[str, list[Floats]]:
-        """The members' figures by asset, weighted as the members are and scaled to the model's totals."""
+        """The members' figures by asset, weighted as the members are and brought to the model's totals."""
         used = self._rows.filter(np.repeat(wanted, self._size))
         found = self._views.arrow(
             _CONTRIBUTIONS, forecasts_used=used, first=self.dates[wanted][0].item(), **self._key
@@ -138,14 +137,9 @@ class Calibration:
         for measure in ("var", "es"):
             shares = self._weighted(found[f"{measure}_contribution"], weights)
             alone = self._weighted(found[f"standalone_{measure}"], weights)
-            totals = np.array([row.sum() for row in shares])
-            scales = np.divide(
-                getattr(result, measure)[wanted].ravel(), totals, np.ones_like(totals), where=totals != 0
-            )
-            columns[f"{measure}_contribution"] = [
-                row * scale for row, scale in zip(shares, scales, strict=True)
-            ]
-            columns[f"standalone_{measure}"] = [row * scale for row, scale in zip(alone, scales, strict=True)]
+            totals, scales = getattr(result, measure)[wanted].ravel(), result.scale[wanted].ravel()
+            columns[f"{measure}_contribution"] = list(map(_summing_to, shares, totals))
+            columns[f"standalone_{measure}"] = list(map(np.multiply, alone, scales))
         return columns
 
     def _weighted(self, column: pa.ChunkedArray, weights: Floats) -> list[Floats]:
@@ -158,3 +152,9 @@ class Calibration:
             for w, day in zip(weights, days, strict=True)
             for row in (w[:, None, None] * day.reshape(shape)).sum(axis=0)
         ]
+
+
+def _summing_to(shares: Floats, total: float) -> Floats:
+    """Spread the correction by the size of each share. Scaling would explode where shares cancel out."""
+    sizes = np.abs(shares) if shares.any() else np.ones(len(shares))
+    return shares + (total - shares.sum()) * sizes / sizes.sum()
