@@ -31,7 +31,7 @@ class Money:
             return Markup("–")
         signed = "+" if sign and round(value, self.decimals) else ""
         text = f"{value:{signed}z,.{self.decimals}f}".replace("-", MINUS)
-        return Markup('<data value="{}">{}</data>').format(float(value), text)
+        return Markup(f'<data value="{float(value)}">{text}</data>')
 
 
 def percent(share: float, decimals: int | None = None) -> str:
