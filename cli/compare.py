@@ -1,11 +1,11 @@
 """`tailwatch compare`"""
 
 from tailwatch.cli.options import CONFIG, Config, Format, KnownAt, one_of
-from tailwatch.cli.output import line, percent, records, show, show_figures
+from tailwatch.cli.output import line, percent, show, show_figures
 from tailwatch.config import load_settings
 from tailwatch.risk.backtest.compare import compare as ranked
 from tailwatch.storage import open_views
-from tailwatch.storage.overview import Row, comparable_ledger
+from tailwatch.storage.overview import Row, comparable_ledger, records
 
 _HEADINGS = {
     "rank": "rank",

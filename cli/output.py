@@ -69,11 +69,6 @@ def rounded(rows: Iterable[Row], digits: int = 4) -> list[Row]:
     ]
 
 
-def records(frame: Any) -> list[dict[str, Any]]:
-    """A DataFrame's rows, with None for what is missing."""
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
-
-
 def show_figures(rows: Sequence[Row], format: str) -> None:
     """As `show`, rounding in a table only."""
     show(rounded(rows) if format == "table" else rows, format)

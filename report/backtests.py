@@ -10,11 +10,10 @@ import pandas as pd
 from tailwatch.config.portfolios import Portfolio
 from tailwatch.risk.backtest import TESTS, coverage
 from tailwatch.risk.backtest.compare import compare
+from tailwatch.risk.backtest.due import KEY, with_missing_days
 from tailwatch.risk.backtest.outcome import REJECT
-from tailwatch.storage.overview import Row, Standing, comparable_ledger
+from tailwatch.storage.overview import DUE_DATES, Row, Standing, comparable_ledger, records
 from tailwatch.storage.views import Views
-
-KEY = ["model", "horizon", "level"]
 
 # A model's backtests count only the rows made under the settings that it last had.
 _LEDGER = """
@@ -29,10 +28,6 @@ _LEDGER = """
         AND list_contains($horizons, horizon)
     ORDER BY model, horizon, level, as_of"""
 
-_DUE = """
-    SELECT DISTINCT as_of FROM (SELECT portfolio, as_of FROM stored.forecasts UNION ALL FROM gaps)
-    WHERE portfolio = $portfolio ORDER BY as_of"""
-
 _NOTES = 'FROM notes WHERE portfolio = $portfolio ORDER BY "commit"'
 
 
@@ -42,7 +37,7 @@ class Backtests:
     def __init__(self, views: Views, standing: Standing, held: Portfolio, until: date) -> None:
         self._views, self._name, self._as_of = views, standing.portfolio, standing.forecasts[0]["as_of"]
         self._until = until
-        due = views.arrow(_DUE, portfolio=self._name)["as_of"].to_numpy()
+        due = views.arrow(DUE_DATES, portfolio=self._name)["as_of"].to_numpy()
         self._due = due[due <= np.datetime64(until)]
         wanted = {"models": held.models, "levels": held.levels, "horizons": held.horizons}
         self.ledger = views.query(_LEDGER, portfolio=self._name, until=until, **wanted)
@@ -55,18 +50,12 @@ class Backtests:
     def tested(self) -> pd.DataFrame:
         """The rows that the tests count, with an empty one for each due day that a model has lacked."""
         ledger = self.ledger[self.ledger["tested"].astype(bool)]
-        ledger = ledger.assign(day=np.searchsorted(self._due, ledger["as_of"].to_numpy("datetime64[D]")))
-        parts, last = [ledger], np.searchsorted(self._due, np.datetime64(self._as_of), side="right")
-        for key, rows in ledger.groupby(KEY):
-            days = np.setdiff1d(np.arange(rows["day"].min(), min(last, len(self._due) - key[1])), rows["day"])
-            if len(days):
-                lacking = {"day": days, "target_date": self._due[days + key[1]], "exception": True}
-                parts.append(pd.DataFrame(dict(zip(KEY, key, strict=True)) | lacking))
-        return pd.concat(parts).sort_values([*KEY, "day"], ignore_index=True)
+        ledger = with_missing_days(ledger, self._due, np.datetime64(self._as_of))
+        return ledger.sort_values([*KEY, "day"], ignore_index=True)
 
     def ranking(self, horizon: int, level: float) -> list[Row]:
         ledger = comparable_ledger(self._views, self._name, horizon, level)
-        return _rows(compare(ledger[ledger["target_date"].dt.date <= self._until], self.coverage))
+        return records(compare(ledger[ledger["target_date"].dt.date <= self._until], self.coverage))
 
     def outcome(self, model: str, horizon: int, level: float, test: str, span: str) -> Row | None:
         return self._outcomes.get((model, horizon, level, test, span))
@@ -90,12 +79,12 @@ class Backtests:
     @cached_property
     def _outcomes(self) -> dict[tuple[object, ...], Row]:
         tests = self.coverage.assign(p=self.coverage["exact_p_value"].fillna(self.coverage["p_value"]))
-        return {tuple(row[name] for name in (*KEY, "test", "span")): row for row in _rows(tests)}
+        return {tuple(row[name] for name in (*KEY, "test", "span")): row for row in records(tests)}
 
     @cached_property
     def _exceptions(self) -> dict[tuple[object, ...], list[Row]]:
         broken = self.ledger[self.ledger["exception"].astype(bool)]
-        return {key: _rows(rows[["target_date", "pnl", "var", "es"]]) for key, rows in broken.groupby(KEY)}
+        return {key: records(rows[["target_date", "pnl", "var", "es"]]) for key, rows in broken.groupby(KEY)}
 
     @cached_property
     def _notes(self) -> list[Row]:
@@ -108,7 +97,3 @@ def _finding(test: str, outcomes: list[Row]) -> str:
         return TESTS[test].rejection
     notes = [outcome["note"] for outcome in outcomes if outcome["p"] is None]
     return notes[-1] if notes else f"no sign that {TESTS[test].rejection}"
-
-
-def _rows(frame: pd.DataFrame) -> list[Row]:
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")

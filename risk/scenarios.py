@@ -1,7 +1,9 @@
 """The scenarios behind a block's last forecast, for uses other than the daily measures."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from tailwatch.config.errors import InputError
 from tailwatch.config.models import Model
@@ -48,14 +50,24 @@ def last_fits(block: Block, model: Model, days: int) -> list[Forecaster]:
         raise InputError(
             "a calibrated model combines forecasts and has no scenarios; choose one of its members"
         )
+    block = last_days(block, [model], days)
     fitted, previous = [], block.previous
     for index in range(block.days):
         day = Day(block, index, previous)
-        if index >= block.days - days:
-            fitted.append(day.fit(model))
-        else:
+        fitted.append(day.fit(model))
+        previous = day.fits
+    return fitted
+
+
+@one_thread()
+def last_days(block: Block, models: Sequence[Model], days: int) -> Block:
+    """A block of only the last `days` days, which resumes from the models' fits of the days before."""
+    skipped, previous = max(block.days - days, 0), block.previous
+    for index in range(skipped):
+        day = Day(block, index, previous)
+        for model in models:
             # As in `walk`, the day after a failed fit starts from scratch.
             with suppress(Exception):
                 day.fit(model)
         previous = day.fits
-    return fitted
+    return replace(block, returns=block.returns[skipped:], previous=previous, books=())

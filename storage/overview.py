@@ -18,6 +18,10 @@ Row = dict[str, Any]
 STALE_AFTER_DAYS = 5  # Longer than a weekend with a holiday on each side.
 RECENT_DAYS = 30
 
+DUE_DATES = """
+    SELECT DISTINCT as_of FROM (SELECT portfolio, as_of FROM stored.forecasts UNION ALL FROM gaps)
+    WHERE portfolio = $portfolio ORDER BY as_of"""
+
 _LAST = "SELECT portfolio, max(as_of) AS as_of FROM stored.forecasts WHERE as_of <= $until GROUP BY portfolio"
 
 _LATEST = f"""
@@ -117,12 +121,17 @@ def warnings(views: Views, today: date) -> dict[str, list[str]]:
 
 
 def comparable_ledger(views: Views, portfolio: str, horizon: int, level: float) -> "DataFrame":
-    """The ledger of the models under test, each under its latest settings. `day` numbers the dates."""
-    sql = """
-        SELECT *, dense_rank() OVER (ORDER BY as_of) - 1 AS day
+    """The ledger of the models under test, each under its latest settings. `day` numbers the due dates."""
+    sql = f"""
         FROM (
             FROM latest.ledger SEMI JOIN coverage USING (portfolio, model)
             WHERE portfolio = $portfolio AND horizon = $horizon AND level = $level
             QUALIFY fingerprint = arg_max(fingerprint, forecast_commit) OVER (PARTITION BY model)
-        ) ORDER BY model, as_of"""
+        ) JOIN (SELECT as_of, row_number() OVER (ORDER BY as_of) - 1 AS day FROM ({DUE_DATES})) USING (as_of)
+        ORDER BY model, as_of"""
     return views.query(sql, portfolio=portfolio, horizon=horizon, level=level)
+
+
+def records(frame: "DataFrame") -> list[Row]:
+    """A DataFrame's rows, with None for what is missing."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")

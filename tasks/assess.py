@@ -3,12 +3,12 @@
 import hashlib
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from tailwatch.config import Settings
-from tailwatch.prices.panel import Dates, Universe
+from tailwatch.prices.panel import Universe
 from tailwatch.risk.backtest import coverage
+from tailwatch.risk.backtest.due import with_missing_days
 from tailwatch.risk.backtest.stressed import stressed_risk
 from tailwatch.storage.tables import ASSESSMENTS, COVERAGE, STRESSED_RISK, Table
 from tailwatch.storage.views import Views
@@ -50,7 +50,7 @@ class Assessor:
         ledger = ledger[configured & ledger["horizon"].isin(portfolio.horizons)]
         same_settings = (ledger["fingerprint"] == ledger["model"].map(current)).to_numpy(bool)
 
-        tests = coverage(_with_missing_days(ledger[same_settings], due, np.datetime64(as_of)))
+        tests = coverage(with_missing_days(ledger[same_settings], due, np.datetime64(as_of)))
         rows = {
             COVERAGE: COVERAGE.columns(tests.assign(portfolio=name, as_of=as_of)),
             STRESSED_RISK: self._stressed(name),
@@ -80,17 +80,3 @@ class Assessor:
         return STRESSED_RISK.rows(
             [last | period | {"level": level, "var": var, "es": es} for level, var, es in figures]
         )
-
-
-def _with_missing_days(ledger: pd.DataFrame, due: Dates, as_of: np.datetime64) -> pd.DataFrame:
-    """Number the days, and add an empty row for each due day that a backtest lacks since it began."""
-    dates = ledger["as_of"].to_numpy("datetime64[D]")
-    calendar = np.union1d(due, dates)
-    day = np.searchsorted(calendar, dates)
-    parts = [ledger.assign(day=day)]
-    for (model, horizon, level), rows in ledger.groupby(["model", "horizon", "level"]).indices.items():
-        should = np.searchsorted(calendar, due[: max(len(due) - horizon, 0)])
-        should = should[(should > day[rows].min()) & (calendar[should] <= as_of)]
-        if len(missing := np.setdiff1d(should, day[rows])):
-            parts.append(pd.DataFrame({"model": model, "horizon": horizon, "level": level, "day": missing}))
-    return pd.concat(parts, ignore_index=True)

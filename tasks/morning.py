@@ -12,7 +12,8 @@ from tailwatch.report.headline import Split, previous_forecast
 from tailwatch.report.page import Workings, render
 from tailwatch.risk.attribution import attribute
 from tailwatch.risk.block import Block, Book
-from tailwatch.risk.diagnostics.fitted import USUAL_MARGINS, Fitted, last_days
+from tailwatch.risk.diagnostics.fitted import USUAL_MARGINS, Fitted
+from tailwatch.risk.scenarios import last_days
 from tailwatch.storage.overview import Standing, standings
 from tailwatch.storage.views import Views
 from tailwatch.tasks.chain import Chain

@@ -181,8 +181,12 @@ def report(run: Run, output: Path) -> None:
     """Write the morning report. If that fails, the forecasts still stand."""
     from tailwatch.tasks.morning import write_report
 
+    views, until = run.views(), run.request.last
+    # The page is dated if the run was told to stop there, but a backfill of the past does not turn it back.
+    if until and views.rows("FROM stored.forecasts WHERE as_of > $until LIMIT 1", until=until):
+        until = None
     try:
-        write_report(run.views(), run.settings, output)
+        write_report(views, run.settings, output, until)
     except (TailwatchError, OSError) as error:
         run.fail(f"report {output}", error)
 

@@ -65,14 +65,11 @@ class Study:
     def model(self, name: str) -> Model:
         return self.settings.model(self.portfolio, name, self.assets)
 
-    def block(self, name: str, days: int = 1) -> Block:
-        """The model's chain up to `as_of`, whose last day the pipeline fits in just the same way.
-
-        It covers at least `days` days, where the panel has them.
-        """
+    def block(self, name: str) -> Block:
+        """The model's chain up to `as_of`, whose last day the pipeline fits in just the same way."""
         held = self.settings.portfolio(self.portfolio)
         chain = Chain.of(self.stretch.panel, self.day, self.settings, self.portfolio)
-        rows = np.arange(max(min(chain.anchor, self.day - days + 1), held.window), self.day + 1)
+        rows = np.arange(chain.anchor, self.day + 1)
         _, money = self.stretch.held(rows, held.value)
         wanted = {name: rows == self.day}
         book = Book(self.portfolio, {name: self.model(name)}, held.levels, held.horizons, money, wanted)

@@ -1,7 +1,6 @@
 """A portfolio's models as the pipeline fits them on one day, kept whole so that they can be examined."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -15,26 +14,13 @@ from tailwatch.risk.block import Block
 from tailwatch.risk.day import Day
 from tailwatch.risk.filtered import Coupled, Filtered
 from tailwatch.risk.panel import Panel
+from tailwatch.risk.scenarios import last_days
 from tailwatch.risk.threads import one_thread
 
 # The scenarios from which a model's threshold correlations and contours are read.
 DRAWS = 2**15
 # The model that is just a portfolio's own margins. It stands in for one that has none.
 USUAL_MARGINS = "filtered-historical"
-
-
-@one_thread()
-def last_days(block: Block, models: Sequence[Model], days: int) -> Block:
-    """A block of only the last `days` days, which resumes from the models' fits of the days before."""
-    skipped, previous = max(block.days - days, 0), block.previous
-    for index in range(skipped):
-        day = Day(block, index, previous)
-        for model in models:
-            # As in `walk`, the day after a failed fit starts from scratch.
-            with suppress(Exception):
-                day.fit(model)
-        previous = day.fits
-    return replace(block, returns=block.returns[skipped:], previous=previous, books=())
 
 
 @dataclass(frozen=True, eq=False)
