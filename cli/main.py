@@ -1,5 +1,6 @@
 """The entry point. Each command's module is imported only when it is called."""
 
+import gc
 import os
 import signal
 import sys
@@ -66,4 +67,9 @@ def main() -> None:
     # The matrices are small, so more threads only cost time to start. Blocks use the cores instead.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    sys.exit(invoke(sys.argv[1:]))
+    # The libraries make millions of objects that live to the end. Searching them for cycles, as they
+    # load and again at exit, would take a tenth of a short run.
+    gc.set_threshold(100_000)
+    code = invoke(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)

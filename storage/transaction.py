@@ -9,7 +9,7 @@ import fcntl
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import cached_property
@@ -57,7 +57,9 @@ class Transaction:
         """Add rows that already carry their provenance."""
         sink = pa.BufferOutputStream()
         repeated = [field.name for field in rows.schema if field.type == TEXT]
-        pq.write_table(rows, sink, ROW_GROUP, compression="zstd", use_dictionary=repeated, store_schema=False)
+        pq.write_table(
+            rows, sink, ROW_GROUP, compression="snappy", use_dictionary=repeated, store_schema=False
+        )
         content = sink.getvalue()
         sha256 = hashlib.sha256(content).hexdigest()
         path = f"tables/{table}/{self.number:010d}-{sha256[:8]}.parquet"
@@ -78,9 +80,8 @@ class Transaction:
         files = list(self._files)
         parent, time = self.snapshot.hash, self.time.isoformat()
         manifest = Manifest(self.number, parent, time, self.run_id, self.message, files, self.live)
-        _write(store.pending, manifest.encode())
-        for file, content in self._files.items():
-            _write(store.root / file.path, content)
+        _write({store.pending: manifest.encode()})
+        _write({store.root / file.path: content for file, content in self._files.items()})
         os.link(store.pending, store.manifest_path(self.number))
         _sync(store.commits)
         self.published = True
@@ -95,7 +96,7 @@ def transaction(store: Store, run_id: str, message: str) -> Iterator[Transaction
             fcntl.flock(lock, fcntl.LOCK_EX)
             _clear_pending(store)
             if not store.format.exists():
-                _write(store.pending, json.dumps({"format": FORMAT}).encode())
+                _write({store.pending: json.dumps({"format": FORMAT}).encode()})
                 store.pending.rename(store.format)
             try:
                 opened = Transaction(store.latest(), run_id, message)
@@ -122,19 +123,21 @@ def _clear_pending(store: Store) -> None:
     store.pending.unlink()
 
 
-def _write(path: Path, content: bytes | pa.Buffer) -> None:
-    if not path.parent.is_dir():
-        path.parent.mkdir(parents=True)
-        _sync(path.parent.parent)
-    with path.open("xb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    _sync(path.parent)
+def _write(contents: Mapping[Path, bytes | pa.Buffer]) -> None:
+    """Write them all before syncing any, so that the disk can flush them together."""
+    folders = {path.parent for path in contents}
+    for folder in [folder for folder in folders if not folder.is_dir()]:
+        folder.mkdir(parents=True)
+        folders |= {folder.parent, folder.parent.parent}
+    for path, content in contents.items():
+        with path.open("xb") as file:
+            file.write(content)
+    for path in [*contents, *folders]:
+        _sync(path)
 
 
-def _sync(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:
