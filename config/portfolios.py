@@ -84,3 +84,8 @@ class Portfolio(Section):
         if self.draws * (1 - self.levels[-1]) < 4:
             raise ValueError(f"{self.draws} draws cannot resolve level {self.levels[-1]:g}; raise draws")
         return self
+
+
+def scenario_seed(seed: int, as_of: date) -> int:
+    """The same all year, so that VaR does not jitter, and new each year, so that its error averages out."""
+    return seed * 10_000 + as_of.year

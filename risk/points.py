@@ -13,8 +13,8 @@ from tailwatch.risk.sobol import scrambled_net
 
 # Beyond one coordinate per asset, a family may use two for mixing or frailty variables.
 EXTRA_DIMENSIONS = 2
-# Enough for every day of the longest horizon.
-CACHED_SETS = 66
+# Sets of points to keep: those of one year serve many blocks, and then no more.
+CACHED_PATHS = 4
 # A path's points are kept up to this many numbers (64 MB; samplers keep a few times that beside them).
 CACHED_NUMBERS = 2**23
 
@@ -24,7 +24,7 @@ class Points:
     """Points in the open unit cube, shaped (draws, assets + EXTRA_DIMENSIONS), in column order.
 
     The first columns are the most evenly spread, so a sampler spends them on what moves the
-    portfolio most: the common factor and the mixing variable. The same object serves every date.
+    portfolio most: the common factor and the mixing variable. The same object serves date after date.
     """
 
     uniform: Floats
@@ -34,9 +34,21 @@ class Points:
         return np.asfortranarray(ndtri(self.uniform))
 
 
-@lru_cache(maxsize=CACHED_SETS)
 def sobol_points(draws: int, assets: int, seed: int, day: int = 0) -> Points:
     """Scrambled Sobol points for one day of a path, counted from 0. Each day's are independent."""
+    kept = _kept(draws, assets, seed)
+    points = kept.get(day) or _made(draws, assets, seed, day)
+    if day * points.uniform.size <= CACHED_NUMBERS:
+        kept[day] = points
+    return points
+
+
+@lru_cache(maxsize=CACHED_PATHS)
+def _kept(draws: int, assets: int, seed: int) -> dict[int, Points]:
+    return {}
+
+
+def _made(draws: int, assets: int, seed: int, day: int) -> Points:
     random = np.random.PCG64([seed, assets, day])
     cube = scrambled_net(draws, assets + EXTRA_DIMENSIONS, random)
     if day:
@@ -61,5 +73,4 @@ class PathPoints(Sequence[Points]):
         day = range(self.days)[index]
         if isinstance(day, range):
             return [self[each] for each in day]
-        kept = day * self.draws * (self.assets + EXTRA_DIMENSIONS) <= CACHED_NUMBERS
-        return (sobol_points if kept else sobol_points.__wrapped__)(self.draws, self.assets, self.seed, day)
+        return sobol_points(self.draws, self.assets, self.seed, day)

@@ -7,6 +7,7 @@ from typing import Any
 
 from tailwatch.config import InputError, Settings
 from tailwatch.config.errors import unknown
+from tailwatch.config.portfolios import scenario_seed
 from tailwatch.storage.store import Store
 from tailwatch.storage.views import Views
 
@@ -71,6 +72,11 @@ def lineage(views: Views, forecasts: list[Row]) -> Iterator[tuple[str, str, Any]
         yield "holdings", "positions file", {"sha256": inputs["positions_sha256"]}
     yield from _prices(views, inputs, head["known_commit"])
     yield from _parameters(views, settings, head, inputs)
+    yield (
+        "settings",
+        "scenario seed",
+        scenario_seed(settings.portfolio(head["portfolio"]).seed, head["as_of"]),
+    )
     yield "settings", "fingerprint", head["fingerprint"]
     yield from (
         ("settings", name, value)

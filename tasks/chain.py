@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from tailwatch.config import Settings
+from tailwatch.config.portfolios import scenario_seed
 from tailwatch.prices.panel import Panel
 from tailwatch.risk.arrays import Floats
 from tailwatch.risk.block import Block, Book, Fits
@@ -35,7 +36,13 @@ class Chain:
         """The chain that holds a row of the panel. It starts with the month or the first full window."""
         held = settings.portfolio(portfolio)
         first_of_month = int(np.searchsorted(panel.dates, panel.dates[day].astype("datetime64[M]")))
-        return cls(panel, max(first_of_month, held.window), held.window, held.draws, held.seed)
+        return cls(
+            panel,
+            max(first_of_month, held.window),
+            held.window,
+            held.draws,
+            scenario_seed(held.seed, panel.dates[day].item()),
+        )
 
     @cached_property
     def digests(self) -> dict[int, str]:
