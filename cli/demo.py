@@ -34,7 +34,7 @@ def demo(
     else:
         folder.mkdir(parents=True, exist_ok=True)
         config.write_text(settings)
-    _write_prices(folder / "prices")
+    write_prices(folder / "prices")
     remark("Refitting five copulas on each day of eight years. The first run also compiles its numerics.")
     launch("daily", config, format, verbose, as_of=END)
     if format == "table":
@@ -45,7 +45,7 @@ def demo(
         line(f"Open the report: {folder / 'report.html'}")
 
 
-def _write_prices(folder: Path) -> None:
+def write_prices(folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     for name, (dataset, column) in SERIES.items():
         if not (path := folder / f"{name}.csv").exists():

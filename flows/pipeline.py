@@ -91,7 +91,7 @@ def _pipeline(run: Run, runner: Runner, dask_address: str | None) -> None:
     except BaseException as error:
         run.fail("run", error if isinstance(error, Exception) else "interrupted")
         with suppress(StoreError), run.commit("close") as commit:
-            run.record(commit, "failed" if isinstance(error, Exception) else "interrupted")
+            run.record(commit, "crashed" if isinstance(error, Exception) else "interrupted")
         raise
     steps.close(run)
 

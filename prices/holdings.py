@@ -55,7 +55,7 @@ def holdings(portfolio: Portfolio, described: Mapping[str, Asset]) -> list[Holdi
     ends = [days[0] for _, days in periods[1:]] + [NEVER]
     return [
         Holding(
-            _universe(assets, portfolio, described),
+            universe_of(assets, portfolio, described),
             days,
             np.array([[books[day][asset] for asset in assets] for day in days], dtype=float),
             end,
@@ -67,12 +67,7 @@ def holdings(portfolio: Portfolio, described: Mapping[str, Asset]) -> list[Holdi
     ]
 
 
-def exposures(held_as: str, amounts: Floats, closes: Floats, value: float) -> Floats:
-    """The money in each asset: units at the close, or weights of the portfolio's value."""
-    return amounts * (closes if held_as == "units" else value)
-
-
-def _universe(assets: Sequence[str], portfolio: Portfolio, described: Mapping[str, Asset]) -> Universe:
+def universe_of(assets: Sequence[str], portfolio: Portfolio, described: Mapping[str, Asset]) -> Universe:
     currencies = [described.get(asset, Asset()).currency for asset in assets]
     base = portfolio.currency
     if base is None and len(named := {currency for currency in currencies if currency}) > 1:

@@ -41,8 +41,8 @@ _RECENT_EXCEPTIONS = """
     ) WHERE exception GROUP BY ALL ORDER BY target_date, horizon"""
 
 _SERIES = """
-    SELECT portfolio, as_of, series, carried FROM stored.inputs
-    QUALIFY row_number() OVER (PARTITION BY portfolio ORDER BY as_of DESC, "commit" DESC) = 1"""
+    SELECT portfolio, series, flat_since
+    FROM latest.last_days LEFT JOIN latest.assessments USING (portfolio)"""
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,11 @@ def warnings(views: Views, today: date) -> dict[str, list[str]]:
     holds = views.rows("SELECT asset, date, kind FROM findings WHERE grave AND NOT accepted ORDER BY date")
     for row in views.rows(_SERIES):
         own, latest = found[row["portfolio"]], max(last_close[name] for name in row["series"])
+        if row["flat_since"]:
+            own.append(
+                f"it has held nothing since {row['flat_since']}, so its last forecast is not a current one"
+            )
+            continue
         if (age := (today - latest).days) > STALE_AFTER_DAYS:
             own.append(f"stale: the latest close, of {latest}, is {age:,} days old")
         if behind := [f"{name} ({last_close[name]})" for name in row["series"] if last_close[name] < latest]:

@@ -95,7 +95,9 @@ ASSETS = Table("assets", {"asset": TEXT}, {"source": TEXT, "adjusted": FLAG})
 PRICES = Table(
     "prices", {"asset": TEXT, "date": DATE}, {"close": REAL, "change": TEXT, "origin": TEXT, "sha256": TEXT}
 )
-RESCALINGS = Table("rescalings", {}, {"asset": TEXT, "factor": REAL, "origin": TEXT, "sha256": TEXT})
+RESCALINGS = Table(
+    "rescalings", {}, {"asset": TEXT, "date": DATE, "factor": REAL, "origin": TEXT, "sha256": TEXT}
+)
 FINDINGS = Table("findings", _FINDING, {"grave": FLAG, "detail": TEXT, "present": FLAG})
 ACCEPTANCES = Table("acceptances", _FINDING, {"reason": TEXT, "who": TEXT})
 INPUTS = Table(
@@ -103,6 +105,7 @@ INPUTS = Table(
     _DAY | {"basis": TEXT},
     {
         "chain": TEXT,
+        "known_commit": INT,
         "universe": TEXT,
         "series": TEXTS,
         "first_date": DATE,
@@ -182,7 +185,9 @@ STRESSED_RISK = Table(
     "stressed_risk", _DAY | {"level": REAL}, {"var": REAL, "es": REAL, "first_date": DATE, "last_date": DATE}
 )
 ASSESSMENTS = Table(
-    "assessments", {"portfolio": TEXT}, {"as_of": DATE, "gaps": pa.list_(DATE), "digest": TEXT}
+    "assessments",
+    {"portfolio": TEXT},
+    {"as_of": DATE, "flat_since": DATE, "gaps": pa.list_(DATE), "digest": TEXT},
 )
 NOTES = Table("notes", {}, {"portfolio": TEXT, "target_date": DATE, "model": TEXT, "note": TEXT, "who": TEXT})
 

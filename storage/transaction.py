@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 from tailwatch.config.errors import StoreError
 from tailwatch.storage.manifest import FORMAT, DataFile, Manifest
 from tailwatch.storage.store import Snapshot, Store
-from tailwatch.storage.tables import PROVENANCE, TEXT, Table
+from tailwatch.storage.tables import PROVENANCE, TABLES, TEXT, Table
 from tailwatch.storage.views import Views
 
 ROW_GROUP = 32_768
@@ -70,6 +70,9 @@ class Transaction:
     def publish(self, store: Store) -> None:
         for name, parts in self._rows.items():
             rows = pa.concat_tables(parts)
+            # The store could never shed a key written twice.
+            if (key := list(TABLES[name].key)) and len(rows.group_by(key).aggregate([])) < len(rows):
+                raise StoreError(f"refusing to write the same row of {name} twice in one commit")
             for (column, kind), value in zip(
                 PROVENANCE.items(), (self.number, self.run_id, self.time), strict=True
             ):

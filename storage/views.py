@@ -121,7 +121,7 @@ class Views(Mapping[str, "DataFrame"]):
             return InputError("a query can neither write nor read outside the store")
         if absent := re.search(r'Table with name "?([^"\s]+)"? does not exist', message):
             return InputError(unknown("view", absent[1], public_views()))
-        if not isinstance(error, duckdb.Error) or re.search(r"reading the stream|arrow_scan", message):
+        if not isinstance(error, duckdb.Error) or re.search(r"reading the (Arrow source|stream)", message):
             return StoreError(f"cannot read the store: {message}\n'tailwatch verify' names what is damaged")
         return InputError(f"the query failed: {message}")
 

@@ -49,6 +49,13 @@ FROM latest.distributions
 SEMI JOIN latest.forecasts USING (portfolio, model, as_of, horizon, basis, fingerprint)
 ORDER BY portfolio, model, as_of, horizon;
 
+-- What each date's latest forecasts rest on.
+CREATE VIEW latest.days AS
+SELECT * FROM stored.inputs QUALIFY "commit" = max("commit") OVER (PARTITION BY portfolio, as_of);
+
+CREATE VIEW latest.last_days AS
+SELECT * FROM latest.days QUALIFY as_of = max(as_of) OVER (PARTITION BY portfolio);
+
 CREATE VIEW holdings_history AS
 SELECT
     portfolio, as_of, unnest(assets) AS asset, held_as, unnest(amounts) AS amount,
@@ -102,7 +109,7 @@ WITH changes AS (
 ), days AS (
     SELECT portfolio, as_of, basis, known_commit, list_sort(list(DISTINCT asset)) AS changed_assets
     FROM (SELECT DISTINCT portfolio, as_of, basis, known_commit FROM latest.forecasts) f
-    JOIN latest.inputs i USING (portfolio, as_of, basis)
+    JOIN (SELECT * EXCLUDE (known_commit) FROM latest.inputs) i USING (portfolio, as_of, basis)
     JOIN changes c ON c."commit" > known_commit AND c.first <= as_of AND c.last >= first_date
     WHERE list_contains(series, asset) AND len([d FOR d IN dates IF d BETWEEN first_date AND as_of]) > 0
     GROUP BY ALL

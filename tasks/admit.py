@@ -1,7 +1,7 @@
 """Decide which portfolios can run, before anything is written."""
 
-import json
 from collections.abc import Mapping
+from datetime import date
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from tailwatch.tasks.market import Market
 from tailwatch.tasks.run import Run
 from tailwatch.tasks.timeline import Stretch, timeline
 
-RESTATE = "recompute the past with: tailwatch backfill --restate --reason TEXT"
+RESTATE = "tailwatch backfill --restate --reason TEXT"
 
 
 def admit(run: Run, market: Market, views: Views, broken: Mapping[str, TailwatchError]) -> None:
@@ -64,42 +64,47 @@ def _check(run: Run, name: str, stretches: list[Stretch], views: Views) -> None:
     if portfolio.actual_pnl:
         read_pnl(portfolio.actual_pnl)
     _check_definitions(run, name, views)
-    if request.reason is None:
-        _check_conversions(name, stretches, views)
+    _check_conversions(run, name, stretches, views)
 
 
 def _check_definitions(run: Run, name: str, views: Views) -> None:
-    """Refuse a model whose stored forecasts were all made under other settings."""
-    sql = """SELECT model, list(DISTINCT fingerprint) AS fingerprints, arg_max(run_id, "commit") AS run_id
-        FROM latest.forecasts WHERE portfolio = $name GROUP BY model ORDER BY model"""
+    """Refuse a model whose latest forecast was made under other settings, unless the run restates that."""
+    sql = """SELECT model, as_of, fingerprint, run_id FROM stored.forecasts WHERE portfolio = $name
+        QUALIFY row_number() OVER (PARTITION BY model ORDER BY as_of DESC, "commit" DESC) = 1
+        ORDER BY model"""
     models, keys = [], set()
     for row in views.rows(sql, name=name):
         model = row["model"]
-        if run.restates(model) or model not in run.settings.portfolio(name).models:
+        restated = run.restates(model) and row["as_of"] <= (run.request.last or date.max)
+        if restated or model not in run.settings.portfolio(name).models:
             continue
-        if run.settings.fingerprint(name, model) not in row["fingerprints"]:
+        if run.settings.fingerprint(name, model) != row["fingerprint"]:
             before = settings_of(views, row["run_id"]).definition(name, model)
             now = run.settings.definition(name, model)
-            keys |= {key for key in before | now if json.dumps(before.get(key)) != json.dumps(now.get(key))}
+            keys |= {key for key in before | now if before.get(key) != now.get(key)}
             models.append(model)
     if models:
-        only = "".join(f" --model {model}" for model in models) if keys == {"members"} else ""
+        only = "".join(f" --model {model}" for model in models) if keys <= {"members", "levels"} else ""
         raise InputError(
             f"the settings of {listed(models)} have changed ({listed(sorted(keys))}) since the stored "
             "forecasts were made, and one backtest cannot mix the two. Undo the change, use a new name "
-            f"for the model or the portfolio, or {RESTATE}{only}"
+            f"for the model or the portfolio, or recompute up to the last date with: {RESTATE}{only}"
         )
 
 
-def _check_conversions(name: str, stretches: list[Stretch], views: Views) -> None:
-    sql = 'SELECT universe FROM latest.inputs WHERE portfolio = $name ORDER BY "commit" DESC LIMIT 1'
-    for row in views.rows(sql, name=name):
+def _check_conversions(run: Run, name: str, stretches: list[Stretch], views: Views) -> None:
+    """Refuse to leave any published date on another conversion of an asset than the settings now give."""
+    sql = """SELECT universe, min(as_of) AS first, max(as_of) AS last FROM latest.days
+        WHERE portfolio = $name AND as_of >= $start GROUP BY universe"""
+    portfolio, universes = run.settings.portfolio(name), [stretch.panel.universe for stretch in stretches]
+    now = {asset: route for each in universes for asset, route in zip(each.assets, each.routes, strict=True)}
+    for row in views.rows(sql, name=name, start=portfolio.start or date.min):
+        if run.restates_all and run.requested(np.array([row["first"], row["last"]], "datetime64[D]")).all():
+            continue
         stored = Universe.from_json(row["universe"])
-        before = dict(zip(stored.assets, stored.routes, strict=True))
-        for universe in (stretch.panel.universe for stretch in stretches):
-            for asset, route in zip(universe.assets, universe.routes, strict=True):
-                if before.get(asset, route) != route:
-                    raise InputError(
-                        f"the currency conversion of {asset} has changed since the stored forecasts "
-                        f"were made. Undo the change, or {RESTATE}"
-                    )
+        for asset, before in zip(stored.assets, stored.routes, strict=True):
+            if now.get(asset, before) != before:
+                raise InputError(
+                    f"the currency conversion of {asset} has changed since the stored forecasts were made. "
+                    f"Undo the change, or recompute every date with: {RESTATE}"
+                )

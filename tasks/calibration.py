@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from tailwatch.config import Settings
+from tailwatch.prices.holdings import NEVER
 from tailwatch.prices.panel import Dates
 from tailwatch.risk.arrays import Flags, Floats
 from tailwatch.risk.calibrated import Calibrated, History, calibrate
-from tailwatch.risk.record import joined
+from tailwatch.risk.record import OK, joined
 from tailwatch.storage.tables import (
     CONTRIBUTIONS,
     COPULA_FITS,
@@ -20,6 +21,8 @@ from tailwatch.storage.tables import (
 )
 from tailwatch.storage.views import Views
 from tailwatch.tasks.job import MEASURES, Computed
+
+PARTIAL_HISTORY = "partial-history"
 
 # The members' current forecasts, on the days that have all of them.
 _MEMBERS = """
@@ -74,10 +77,11 @@ class Calibration:
         changed = np.maximum.accumulate(self._column("commit").max(axis=(1, 2)))
         return np.array([done.get(day, 0) for day in self.dates.tolist()]) < changed
 
-    def compute(self, wanted: Flags, reason: str | None) -> Computed:
-        """The rows for the wanted days."""
+    def compute(self, wanted: Flags, reason: str | None, skipped: np.datetime64 | None = None) -> Computed:
+        """The rows for the wanted days. `skipped` is the first due date that the members lack."""
         computed, days, levels = Computed(), np.flatnonzero(wanted), len(self._levels)
         result = calibrate(self._history(), self._levels, self._rate)
+        own = np.where(self.dates[days] > (NEVER if skipped is None else skipped), PARTIAL_HISTORY, OK)
         unsettled = np.isnan(self._column("pnl")[days, 0, 0])
         daily: dict[str, Any] = {
             name: [value] * len(days) for name, value in (self._key | self._names).items()
@@ -85,7 +89,7 @@ class Calibration:
         daily |= {
             "as_of": self.dates[days],
             "basis": self._column("basis")[days, 0, 0].tolist(),
-            "status": [joined(*statuses) for statuses in self._column("status")[days, :, 0]],
+            "status": [joined(*row) for row in np.column_stack([self._column("status")[days, :, 0], own])],
             "timing": np.where(unsettled, self._column("timing")[days, 0, 0], "backfilled").tolist(),
             "reason": pa.array([reason] * len(days), pa.string()),
             "known_commit": self._column("known_commit")[days].min(axis=(1, 2)),

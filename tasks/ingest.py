@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from math import prod
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ from tailwatch.config import InputError
 from tailwatch.config.errors import listed, span
 from tailwatch.prices import calendars
 from tailwatch.prices.panel import Series
-from tailwatch.prices.quality import Finding, examine
+from tailwatch.prices.quality import UNIT_FACTOR, Finding, examine
 from tailwatch.prices.revisions import Revision, revise
 from tailwatch.prices.sources import Delivery
 from tailwatch.storage.tables import ASSETS, FILES, FINDINGS, PRICES, RESCALINGS, Table
@@ -52,20 +53,7 @@ class Intake:
         scales = self._stored.scales.get(asset, _NOTHING.closes)
         revision = revise(stored, scales, delivered.series, self._run.settings.sources[source].tolerance)
         self._describe(asset, source, delivery, revision)
-        if revision.factor != 1:
-            row = {
-                "asset": asset,
-                "factor": revision.factor,
-                "origin": delivery.origin,
-                "sha256": delivery.sha256,
-            }
-            self.rows[RESCALINGS].append(RESCALINGS.rows([row]))
-            self.notes.append(
-                (
-                    asset,
-                    f"its history was rescaled by {revision.factor:.6g}; after a split, change the units",
-                )
-            )
+        switched = self._rescale(asset, delivery, revision.factor)
 
         dates, closes = delivered.series
         changed = (revision.new | revision.corrected) & self._closed(asset, delivered.series)
@@ -80,7 +68,28 @@ class Intake:
             self._history[asset] = series
         if changed.any():
             self._add_prices(asset, delivered, revision, changed)
-        return findings
+        return findings + switched
+
+    def _rescale(self, asset: str, delivery: Delivery, factor: float) -> list[Finding]:
+        """Record a rescaling. A change of unit is grave, as it multiplies the value of the units held."""
+        rows = [row for row in self._stored.rescalings if row["asset"] == asset]
+        if factor != 1:
+            day = (self._history[asset].dates[-1] + 1).item()
+            rows.append({"asset": asset, "date": day, "factor": factor})
+            origin = {"origin": delivery.origin, "sha256": delivery.sha256}
+            self.rows[RESCALINGS].append(RESCALINGS.rows([rows[-1] | origin]))
+            self.notes.append(
+                (asset, f"its history was rescaled by {factor:.6g}; after a split, change the units")
+            )
+        large = [row for row in rows if not 1 / UNIT_FACTOR < row["factor"] < UNIT_FACTOR]
+        total = prod(row["factor"] for row in large)
+        if 1 / UNIT_FACTOR < total < UNIT_FACTOR:
+            return []
+        return [
+            Finding(
+                asset, large[-1]["date"], "unit_switch", True, f"every close is {total:.4g} times what it was"
+            )
+        ]
 
     def _closed(self, asset: str, series: Series) -> np.ndarray:
         """False for a bar of today's whose market is still open."""

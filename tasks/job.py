@@ -134,6 +134,7 @@ def _add_inputs(computed: Computed, job: Job, book: Book, days: list[int]) -> No
     entry, universe = job.entries[book.portfolio], job.universe
     constant = {
         "portfolio": book.portfolio,
+        "known_commit": job.known_commit,
         "universe": universe.to_json(),
         "series": universe.series,
         "assets": universe.assets,

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tailwatch.prices import calendars
 from tailwatch.prices.panel import Dates, Floats, Panel, Series, Universe, align
@@ -59,14 +60,15 @@ class Market:
             return np.zeros(len(dates), bool)
         return np.isin(dates, calendars.sessions(self.exchanges[name], dates[0].item(), dates[-1].item()))
 
-    def rescaled_since(self, universe: Universe, commit: int) -> Floats:
-        """By how much each asset's converted closes have been rescaled after a commit."""
-        factors: dict[str, float] = defaultdict(lambda: 1.0)
+    def rescaled_since(self, universe: Universe, commits: ArrayLike) -> Floats:
+        """How much the converted closes have been rescaled after each commit, shaped (commits, assets)."""
+        since = np.asarray(commits)
+        scales = np.ones((len(since), len(universe.assets)))
         for row in self.rescalings:
-            if row["commit"] > commit:
-                factors[row["asset"]] *= row["factor"]
-        converted = zip(universe.assets, universe.routes, strict=True)
-        return np.array([factors[a] * np.prod([factors[r] ** n for r, n in route]) for a, route in converted])
+            held = zip(universe.assets, universe.routes, strict=True)
+            powers = [(asset == row["asset"]) + dict(route).get(row["asset"], 0) for asset, route in held]
+            scales[since < row["commit"]] *= row["factor"] ** np.array(powers)
+        return scales
 
     def _first_awaited(self, name: str, dates: Dates) -> int:
         first = int(np.searchsorted(dates, self.history[name].dates[-1], side="right"))
@@ -95,7 +97,7 @@ def load_market(
     holds = defaultdict(list)
     for finding in views.rows("SELECT * FROM findings WHERE grave AND NOT accepted ORDER BY date"):
         holds[finding["asset"]].append(finding)
-    rescalings = views.rows('SELECT asset, factor, "commit" FROM rescalings ORDER BY "commit"')
+    rescalings = views.rows('SELECT asset, date, factor, "commit" FROM rescalings ORDER BY "commit"')
     moment, files = now or datetime.now(UTC), _price_files(views.snapshot)
     return Market(history, scales, rescalings, dict(holds), exchanges or {}, moment, carry_late, files)
 

@@ -18,6 +18,7 @@ def report_stale(run: Run, market: Market) -> None:
     for name in run.portfolios:
         stretch = timeline(run.settings, name, market)[-1]
         if stretch.holding.end <= stretch.panel.dates[-1]:
+            run.say(f"portfolio {name}", f"it has held nothing since {stretch.holding.end}")
             continue
         subject, last = f"portfolio {name}", stretch.dates[-1]
         series = stretch.panel.universe.series

@@ -1,20 +1,18 @@
 """Plan from the store: the dates that should have a forecast, minus those that do."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
 from tailwatch.config.errors import span
-from tailwatch.config.portfolios import Portfolio
 from tailwatch.prices.panel import Dates
 from tailwatch.risk.arrays import Flags
 from tailwatch.risk.block import Book
 from tailwatch.storage.views import Views
 from tailwatch.tasks.chain import Chain
 from tailwatch.tasks.job import Entry, Job
+from tailwatch.tasks.published import Published
 from tailwatch.tasks.run import Run
 from tailwatch.tasks.timeline import Days, Stretch, obstacles, timeline
 
@@ -35,14 +33,14 @@ class Plan:
         self._run, self._views, self._market = run, views, run.market(views)
         self._blocks: list[tuple[Chain, list[Share]]] = []
         self._open: dict[Chain, list[Share]] = {}
-        self._stored = stored_dates(views)
+        self._published = Published(views, run.settings)
         self._fingerprints = {
             name: {model: run.settings.fingerprint(name, model) for model in run.settings.fitted_models(name)}
             for name in run.portfolios
         }
         self._restated = self._already_restated()
         for name in run.portfolios:
-            stretches = timeline(run.settings, name, self._market)
+            stretches = self._stretches(name)
             for stretch in stretches:
                 self._add(name, stretch, is_last=stretch is stretches[-1])
 
@@ -53,9 +51,25 @@ class Plan:
         for chain, shares in sorted(self._blocks, key=lambda block: block[0].panel.dates[block[0].anchor]):
             yield self._job(chain, shares)
 
+    def _stretches(self, name: str) -> list[Stretch]:
+        """The due dates and their holdings. A published date keeps its own, unless wholly restated."""
+        run, stated = self._run, timeline(self._run.settings, name, self._market)
+        dates = self._published.dates(name)
+        lacking = np.any([self._lacks(name, model, dates) for model in self._fingerprints[name]], axis=0)
+        kept: list[Stretch] = [
+            *self._published.stretches(name, dates[lacking & run.requested(dates)], self._market)
+        ]
+        if run.restates_all:
+            # Units that still stand as stated were counted on the scale that prices had then.
+            kept = [stretch.only(_same_units(stretch, stated)) for stretch in kept]
+        else:
+            stated = [stretch.only(stretch.dates > self._published.reassigned(name)) for stretch in stated]
+        taken = np.concatenate([dates[:0], *(stretch.dates for stretch in kept)])
+        return [*kept, *(stretch.only(~np.isin(stretch.dates, taken)) for stretch in stated)]
+
     def _add(self, name: str, stretch: Stretch, is_last: bool) -> None:
         run, dates = self._run, stretch.dates
-        in_range = requested(run, dates)
+        in_range = run.requested(dates)
         wanted = {model: in_range & self._lacks(name, model, dates) for model in self._fingerprints[name]}
         lacking = np.any(list(wanted.values()), axis=0)
         for barred, cause, awaits_user in obstacles(stretch, run.settings.portfolio(name), self._market):
@@ -87,7 +101,7 @@ class Plan:
     def _lacks(self, name: str, model: str, dates: Dates) -> Flags:
         if self._run.restates(model):
             return np.ones(len(dates), bool)
-        return lacks(self._run.settings.portfolio(name), self._stored[name, model], dates)
+        return self._published.lacks(name, model, dates)
 
     def _already_restated(self) -> set[tuple[str, str, str, str]]:
         """What an earlier attempt at this restatement finished."""
@@ -102,10 +116,7 @@ class Plan:
             (*key, chain.basis(*held)) in self._restated
             for held in zip(days.tolist(), amounts, money, strict=True)
         ]
-        return days[
-            ~np.array(done, bool)
-            | lacks(self._run.settings.portfolio(name), self._stored[name, model], stretch.panel.dates[days])
-        ]
+        return days[~np.array(done, bool) | self._published.lacks(name, model, stretch.panel.dates[days])]
 
     def _job(self, chain: Chain, shares: list[Share]) -> Job:
         settings, panel = self._run.settings, chain.panel
@@ -151,38 +162,19 @@ class Plan:
 
     def _has_some(self, share: Share) -> bool:
         """Whether a wanted day already has forecasts, as it does once a level or a horizon is added."""
-        dates = share.stretch.panel.dates
         return any(
-            np.isin(dates[days], stored).any()
+            np.isin(share.stretch.panel.dates[days], self._published.dates(share.portfolio, model)).any()
             for model, days in share.wanted.items()
             if not self._run.restates(model)
-            for stored in self._stored[share.portfolio, model].values()
         )
 
 
-Stored = dict[tuple[str, str], dict[tuple[int, float], Dates]]
-
-
-def stored_dates(views: Views) -> Stored:
-    """The as_of dates that have a forecast, by portfolio and model, then by horizon and level."""
-    found = views.arrow(
-        "SELECT portfolio, model, horizon, level, list(as_of) AS dates FROM stored.forecasts GROUP BY ALL"
-    )
-    stored: Stored = defaultdict(dict)
-    for row, dates in zip(found.drop_columns("dates").to_pylist(), found["dates"], strict=True):
-        stored[row["portfolio"], row["model"]][row["horizon"], row["level"]] = dates.values.to_numpy(False)
-    return stored
-
-
-def lacks(portfolio: Portfolio, stored: dict[tuple[int, float], Dates], dates: Dates) -> Flags:
-    """Which of the dates lack a forecast at some horizon or level."""
-    lacking = np.zeros(len(dates), bool)
-    for horizon in portfolio.horizons:
-        for level in portfolio.levels:
-            lacking |= ~np.isin(dates, stored.get((horizon, level), dates[:0]))
-    return lacking
-
-
-def requested(run: Run, dates: Dates) -> Flags:
-    first, last = run.request.first or date.min, run.request.last or date.max
-    return (dates >= np.datetime64(first)) & (dates <= np.datetime64(last))
+def _same_units(published: Stretch, stated: list[Stretch]) -> Flags:
+    """Which published dates hold the very units that the settings give for them."""
+    same, dates = np.zeros(len(published.days), bool), published.dates
+    for stretch in stated:
+        both_units = published.holding.held_as == stretch.holding.held_as == "units"
+        if both_units and stretch.panel is published.panel:
+            equal = (stretch.holding.on(dates) == published.holding.on(dates)).all(axis=1)
+            same |= equal & np.isin(dates, stretch.dates)
+    return same

@@ -12,6 +12,7 @@ from prefect.events import emit_event
 
 from tailwatch.config.errors import listed
 from tailwatch.storage.overview import Row, standings
+from tailwatch.storage.store import Snapshot
 from tailwatch.storage.views import Views
 from tailwatch.tasks.run import Run
 
@@ -22,9 +23,13 @@ ZONES = ("green", "amber", "red")
 
 _EXCEPTIONS = """
     SELECT portfolio, target_date, model, horizon, level, var, pnl, timing
-    FROM latest.ledger WHERE exception AND run_id = $run_id
+    FROM latest.ledger WHERE exception AND "commit" > $since
     QUALIFY dense_rank() OVER (PARTITION BY portfolio ORDER BY target_date DESC) <= $most
     ORDER BY portfolio, target_date, model, horizon, level"""
+
+_LAST_PUBLISHED = (
+    """SELECT max("commit") AS number FROM stored.runs WHERE outcome IN ('completed', 'failed')"""
+)
 
 _ZONES = """
     SELECT portfolio, model, horizon, level, exceptions, verdict
@@ -34,10 +39,13 @@ _ZONES = """
 @task(name="publish", cache_policy=NO_CACHE, persist_result=False)
 def publish(run: Run) -> None:
     views = run.views()
+    # A run that died before this step announced nothing, so its news is this run's to tell.
+    (last,) = Views(run.before).rows(_LAST_PUBLISHED)
+    then = Views(run.store.snapshot(last["number"]) if last["number"] else Snapshot(run.store.root))
     forecasts = [row for standing in standings(views, run.settings) for row in standing.forecasts]
-    exceptions = views.rows(_EXCEPTIONS, run_id=run.id, most=MAX_EXCEPTION_DATES)
+    exceptions = views.rows(_EXCEPTIONS, since=then.snapshot.commit, most=MAX_EXCEPTION_DATES)
     _artifact("tailwatch-var", "The latest VaR and ES", forecasts)
-    _artifact("tailwatch-exceptions", "The latest exceptions that this run settled", exceptions)
+    _artifact("tailwatch-exceptions", "The latest exceptions settled since the last run", exceptions)
 
     for (portfolio, day), found in groupby(exceptions, lambda row: (row["portfolio"], row["target_date"])):
         rows = list(found)
@@ -51,7 +59,7 @@ def publish(run: Run) -> None:
             timing=rows[0]["timing"],
             level=str(max(r["level"] for r in rows)),
         )
-    for portfolio, found in groupby(_worse_zones(run, views), lambda row: row["portfolio"]):
+    for portfolio, found in groupby(_worse_zones(then, views), lambda row: row["portfolio"]):
         rows = list(found)
         moves = listed(f"{row['model']} at {row['level']:g} is {row['verdict']}" for row in rows)
         _emit("zone-worsened", portfolio, f"the zone has worsened: {moves}", rows)
@@ -61,14 +69,14 @@ def publish(run: Run) -> None:
             _emit(event, notice.subject.removeprefix("portfolio "), notice.text, [])
 
 
-def _worse_zones(run: Run, views: Views) -> Iterator[Row]:
+def _worse_zones(then: Views, views: Views) -> Iterator[Row]:
     def key(row: Row) -> tuple[Any, ...]:
         return row["portfolio"], row["model"], row["horizon"], row["level"]
 
-    before = {key(row): row["verdict"] for row in Views(run.before).rows(_ZONES) if row["verdict"] in ZONES}
+    before = {key(row): row["verdict"] for row in then.rows(_ZONES) if row["verdict"] in ZONES}
     for row in sorted(views.rows(_ZONES), key=key):
         was = before.get(key(row), "green")
-        if row["portfolio"] in run.portfolios and row["verdict"] in ZONES[ZONES.index(was) + 1 :]:
+        if row["verdict"] in ZONES[ZONES.index(was) + 1 :]:
             yield row | {"was": was}
 
 

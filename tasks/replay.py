@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from tailwatch.config import Settings
-from tailwatch.prices.holdings import exposures
 from tailwatch.prices.panel import Universe
 from tailwatch.risk.block import Book
 from tailwatch.risk.walk import walk
@@ -54,7 +53,7 @@ def select(views: Views, wanted: Selection) -> list[list[Row]]:
     if wanted.sample and len(dates) > wanted.sample:
         # Seeded by the store's state: repeatable now, and another sample after the next run.
         dates = [*random.Random(views.snapshot.hash).sample(dates[:-1], wanted.sample - 1), dates[-1]]
-    sql = f"""SELECT f.*, universe, held_as, amounts
+    sql = f"""SELECT f.*, universe, exposures
         FROM (FROM latest.forecasts WHERE {where} AND list_contains($dates, as_of)) f
         JOIN latest.inputs USING (portfolio, as_of, basis) ORDER BY f."commit", portfolio, universe, as_of"""
     rows = views.rows(sql, dates=dates, **limits) if dates else []
@@ -96,9 +95,8 @@ def _walked(market: Market, settings: Settings, group: list[Row]) -> Figures:
     days = np.searchsorted(panel.dates, np.array([row["as_of"] for row in group], "datetime64[D]"))
     chain = Chain.of(panel, days[0], settings, name)
     rows = np.arange(chain.anchor, days[-1] + 1)
-    amounts = np.zeros_like(panel.closes[rows])
-    amounts[days - chain.anchor] = [row["amounts"] for row in group]
-    money = exposures(group[0]["held_as"], amounts, panel.closes[rows], held.value)
+    money = np.zeros_like(panel.closes[rows])
+    money[days - chain.anchor] = [row["exposures"] for row in group]
     models = {
         model: settings.model(name, model, panel.universe.assets) for model in {row["model"] for row in group}
     }

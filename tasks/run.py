@@ -8,8 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
 
+import numpy as np
+
 from tailwatch.config import InputError, TailwatchError, load_settings
 from tailwatch.config.errors import unknown
+from tailwatch.prices.panel import Dates
+from tailwatch.risk.arrays import Flags
 from tailwatch.storage.store import Store
 from tailwatch.storage.tables import RUNS
 from tailwatch.storage.transaction import Transaction, transaction
@@ -59,7 +63,7 @@ class Run:
         self.notices: list[Notice] = []
         self.waiting = False  # Whether trying again soon may bring more prices.
         self.raced = False  # Whether another run has committed since this one began.
-        self.portfolios = list(request.portfolios or self.settings.portfolios)
+        self.portfolios = list(dict.fromkeys(request.portfolios or self.settings.portfolios))
         models = [model for name in self.portfolios for model in self.settings.portfolio(name).models]
         for model in set(request.models) - set(models):
             raise InputError(unknown("model", model, models))
@@ -81,6 +85,22 @@ class Run:
 
     def restates(self, model: str) -> bool:
         return self.request.reason is not None and model in (self.request.models or (model,))
+
+    @property
+    def restates_all(self) -> bool:
+        return self.request.reason is not None and not self.request.models
+
+    def requested(self, dates: Dates) -> Flags:
+        first, last = self.request.first or date.min, self.request.last or date.max
+        return (dates >= np.datetime64(first)) & (dates <= np.datetime64(last))
+
+    @contextmanager
+    def apart(self, subject: str) -> Iterator[None]:
+        """Let the body fail without stopping the run."""
+        try:
+            yield
+        except Exception as error:
+            self.fail(subject, error)
 
     def views(self) -> Views:
         return Views(self.store.latest())

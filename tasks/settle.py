@@ -14,10 +14,10 @@ from tailwatch.tasks.market import Market
 PNL_NOISE = 1e-11
 
 _HOLDINGS = """
-    SELECT portfolio, as_of, basis, horizon, known_commit, universe, held_as, amounts, exposures
+    SELECT portfolio, as_of, basis, horizon, known_commit, universe, held_as, closes, exposures
     FROM (
-        SELECT portfolio, as_of, basis, horizon, min(known_commit) AS known_commit
-        FROM latest.forecasts WHERE list_contains($portfolios, portfolio) GROUP BY ALL
+        SELECT DISTINCT portfolio, as_of, basis, horizon
+        FROM latest.forecasts WHERE list_contains($portfolios, portfolio)
     ) JOIN latest.inputs USING (portfolio, as_of, basis)"""
 
 _UNSETTLED = """
@@ -59,13 +59,10 @@ def _outcomes(held: pa.Table, universe: Universe, market: Market) -> pa.Table:
         known &= (day < as_of) | (day > panel.dates[end])
 
     before, after, exposures = panel.closes[start], panel.closes[end], matrix_of(held["exposures"])
-    commits, which = np.unique(held["known_commit"].to_numpy(), return_inverse=True)
-    # Units were counted on the scale that prices had when the forecast was made.
-    scale = (
-        np.array([market.rescaled_since(universe, c) for c in commits])[which] if market.rescalings else 1.0
-    )
+    # Units were valued at the close as it then stood, which may since have been corrected or rescaled.
+    valued_at = matrix_of(held["closes"]) * market.rescaled_since(universe, held["known_commit"].to_numpy())
     in_units = pc.equal(held["held_as"], "units").to_numpy()[:, None]
-    pnl = np.where(in_units, matrix_of(held["amounts"]) / scale, exposures / before) * (after - before)
+    pnl = exposures / np.where(in_units, valued_at, before) * (after - before)
     outcomes = held.select(["portfolio", "as_of", "basis", "horizon"])
     outcomes = outcomes.append_column("target_date", pa.array(panel.dates[end]))
     outcomes = outcomes.append_column("pnl", pa.array(pnl.sum(axis=1)))

@@ -19,12 +19,13 @@ from tailwatch.storage.tables import ACTUAL_PNL, CONTRIBUTIONS, FORECASTS, LEDGE
 from tailwatch.storage.transaction import Transaction
 from tailwatch.tasks.admit import admit
 from tailwatch.tasks.assess import Assessor
-from tailwatch.tasks.calibration import Calibration
-from tailwatch.tasks.deliveries import fetch_new
+from tailwatch.tasks.deliveries import fetch_new, merge
 from tailwatch.tasks.ingest import Intake
 from tailwatch.tasks.job import Computed, Job
+from tailwatch.tasks.learning import learn
 from tailwatch.tasks.notices import report_flags, report_outdated, report_stale
-from tailwatch.tasks.plan import Plan, lacks, requested, stored_dates
+from tailwatch.tasks.plan import Plan
+from tailwatch.tasks.published import Published
 from tailwatch.tasks.run import Run
 from tailwatch.tasks.settle import settle
 
@@ -49,7 +50,10 @@ def ingest(run: Run) -> None:
     for name, source in run.settings.sources.items():
         assets = [row["asset"] for row in stored if row["source"] == name]
         try:
-            deliveries[name] = fetch_new(source, assets, run.market(views), run.now)
+            found = fetch_new(source, assets, run.market(views), run.now)
+            if len(found) > 1:
+                merge({name: found}, run.settings.sources)  # Files that disagree fail only their own source.
+            deliveries[name] = found
         except TailwatchError as error:
             broken[name] = error
             run.waiting |= isinstance(error, SourceError)
@@ -132,28 +136,21 @@ def settle_ledger(run: Run) -> None:
 @task(name="calibrate", **_PLAIN)
 def calibrate(run: Run) -> bool:
     """Forecast with the models that learn from the ledger. Returns whether any forecast was added."""
-    settings = run.settings
-    passes = [
-        (name, model, horizon)
+    learners = [
+        (name, model)
         for name in run.portfolios
-        for model in settings.portfolio(name).models
-        if model not in settings.fitted_models(name)
-        for horizon in settings.portfolio(name).horizons
+        for model in run.settings.portfolio(name).models
+        if model not in run.settings.fitted_models(name)
     ]
-    if not passes:
+    if not learners:
         return False
     with run.commit("calibrate") as commit:
-        stored = stored_dates(commit.views)
-        for name, model, horizon in passes:
-            calibration = Calibration(commit.views, settings, name, model, horizon)
-            one_horizon = settings.portfolio(name).model_copy(update={"horizons": (horizon,)})
-            wanted = lacks(one_horizon, stored[name, model], calibration.dates)
-            reason = run.request.reason if run.restates(model) else None
-            if reason and len(wanted):
-                wanted |= calibration.outdates(reason)
-            if (wanted := wanted & requested(run, calibration.dates)).any():
-                for table, (rows,) in calibration.compute(wanted, reason).rows.items():
-                    commit.add(TABLES[table], rows)
+        published = Published(commit.views, run.settings)
+        for name, model in learners:
+            with run.apart(f"portfolio {name}, model {model}"):
+                for computed in learn(run, commit.views, published, name, model):
+                    for table, (rows,) in computed.rows.items():
+                        commit.add(TABLES[table], rows)
     return commit.published
 
 
@@ -163,14 +160,13 @@ def recompute_coverage(run: Run) -> None:
     with run.commit("test coverage") as commit:
         assessor = Assessor(commit.views, run.settings, run.market(commit.views))
         for name in run.portfolios:
-            tables, left_out = assessor.assess(name)
-            for table, rows in tables.items():
-                commit.add(table, rows)
-            if left_out:
-                run.say(
-                    f"portfolio {name}",
-                    f"the backtests leave out {left_out:,} ledger rows made under earlier settings",
-                )
+            with run.apart(f"portfolio {name}"):
+                tables, left_out = assessor.assess(name)
+                for table, rows in tables.items():
+                    commit.add(table, rows)
+                if left_out:
+                    text = f"the backtests leave out {left_out:,} ledger rows made under earlier settings"
+                    run.say(f"portfolio {name}", text)
     views = run.views()
     report_flags(run, views)
     report_outdated(run, views)
@@ -185,10 +181,8 @@ def report(run: Run, output: Path) -> None:
     # The page is dated if the run was told to stop there, but a backfill of the past does not turn it back.
     if until and views.rows("FROM stored.forecasts WHERE as_of > $until LIMIT 1", until=until):
         until = None
-    try:
+    with run.apart(f"report {output}"):
         write_report(views, run.settings, output, until)
-    except (TailwatchError, OSError) as error:
-        run.fail(f"report {output}", error)
 
 
 @task(name="close", **_PLAIN)

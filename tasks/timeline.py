@@ -1,7 +1,7 @@
 """The dates on which a portfolio should have a forecast, and what may stand in the way."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tailwatch.config import InputError, Settings
 from tailwatch.config.errors import unknown
 from tailwatch.config.portfolios import Portfolio
-from tailwatch.prices.holdings import Holding, exposures, holdings
+from tailwatch.prices.holdings import Holding, holdings
 from tailwatch.prices.panel import Dates, Panel
 from tailwatch.risk.arrays import Flags, Floats
 from tailwatch.tasks.market import Market
@@ -29,10 +29,13 @@ class Stretch:
     def dates(self) -> Dates:
         return self.panel.dates[self.days]
 
+    def only(self, kept: Flags) -> "Stretch":
+        return replace(self, days=self.days[kept])
+
     def held(self, days: Days, value: float) -> tuple[Floats, Floats]:
-        """The amounts and the exposures at some rows of the panel."""
+        """The amounts at some rows, and the money in them: units at the close, or weights of `value`."""
         amounts = self.holding.on(self.panel.dates[days])
-        return amounts, exposures(self.holding.held_as, amounts, self.panel.closes[days], value)
+        return amounts, amounts * (self.panel.closes[days] if self.holding.held_as == "units" else value)
 
 
 def timeline(settings: Settings, name: str, market: Market) -> list[Stretch]:

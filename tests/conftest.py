@@ -17,6 +17,7 @@ os.environ.update(
     PREFECT_HOME=PREFECT_HOME,
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
+    PREFECT_LOGGING_TO_API_ENABLED="false",
     DO_NOT_TRACK="1",
     TAILWATCH_WORKERS="1",
     OPENBLAS_NUM_THREADS="1",
@@ -32,6 +33,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 DATA = Path(os.environ.get("TAILWATCH_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep tests that share a costly fixture in one process: each file's, and all of the report's."""
+    for item in items:
+        group = "report" if item.path.parent.name == "report" else item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 def pytest_unconfigure():

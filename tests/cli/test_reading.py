@@ -131,7 +131,7 @@ def test_explain_traces_a_forecast_to_its_file_and_shows_later_changes(finished)
     )
     assert facts["margin parameters", "C"]["omega"] == omega
     assert len(facts["model parameters", "correlation"]) == 9
-    assert (facts["settings", "seed"], facts["versions", "pandas"]) == (0, pd.__version__)
+    assert (facts["settings", "scenario seed"], facts["versions", "pandas"]) == (2020, pd.__version__)
     assert facts["run", "run_id"] == finished.query("FROM runs")["run_id"][0]
     assert sha256 in finished.tailwatch("explain", "book", "clayton", "2020-09-01", "--level", 0.95).out
     assert "run from 2020-07-29" in finished.tailwatch("explain", "--as-of", "2020-09-05", code=2).err

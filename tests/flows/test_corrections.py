@@ -111,6 +111,7 @@ def test_changed_settings_are_refused_until_restated(finished):
     files = finished.files()
     finished.configure({"margins": {"innovations": "t"}})
     assert "settings of clayton, t have changed (margins)" in finished.tailwatch("run", code=2).err
+    finished.tailwatch("backfill", "--to", "2020-10-01", "--restate", "--reason", "stops short", code=2)
     assert finished.files() == files
 
     result = finished.tailwatch("backfill", "--from", "2020-10-01", "--restate", "--reason", "simpler")
@@ -138,3 +139,66 @@ def test_changed_units_apply_from_the_next_date(project):
     project.tailwatch("run", "--as-of", "2020-07-31")
     assert list(project.query("FROM holdings WHERE asset = 'A'")["amount"]) == [1, 1, 10]
     assert project.value("SELECT count(*) FROM ledger_history") == 3 * 4
+
+
+def test_the_past_is_filled_in_with_the_holdings_it_had(finished):
+    sql = "FROM forecasts WHERE as_of <= '2020-10-06' AND model = 't' AND level = 0.95"
+    prices = simulated_prices(202).assign(D=simulated_prices(202, ("D",), seed=1)["D"])
+    prices["B"] /= 2
+    # D also trades on a past Saturday, which is no date of the portfolio as it then was.
+    prices.loc[pd.Timestamp("2020-09-12"), "D"] = prices.at["2020-09-11", "D"]
+    finished.write_prices(prices.sort_index())
+    book = {"units": {"A": 10, "B": 4, "D": 1}, "models": ["t", "clayton", "twin", "calibrated"]}
+    finished.configure(book, models={"twin": {"base": "t"}})
+    finished.tailwatch("run")
+
+    np.testing.assert_allclose(
+        finished.query(sql.replace("'t'", "'twin'"))["var"], finished.query(sql)["var"], rtol=1e-6
+    )
+    spread = "SELECT max(gap) FROM (SELECT max(pnl) - min(pnl) AS gap FROM ledger GROUP BY as_of)"
+    assert finished.value(spread) < 1e-9
+    assert finished.value("SELECT count(*) FROM forecasts") == 52 * 4 * 2
+    assert finished.value("SELECT max(missing) FROM coverage") == 0
+    assert list(finished.query("FROM holdings WHERE asset = 'A'")["amount"]) == [1] * 50 + [10] * 2
+    finished.tailwatch("replay", "--from", "2020-10-01")
+
+
+def test_a_restatement_after_a_split_keeps_the_size_of_dated_positions(project):
+    (project.folder / "held.csv").write_text(
+        "date,asset,units\n2020-10-01,A,100\n2020-10-07,A,200\n2020-10-08,A,0\n"
+    )
+    project.configure({"units": None, "positions": "held.csv"})
+    project.tailwatch("run")
+    sql = "SELECT var, pnl FROM ledger WHERE as_of < '2020-10-06'"
+    before = project.query(sql)
+    project.write_prices(simulated_prices(203) / 2)
+    for reason in ("first", "second"):
+        assert (
+            "held nothing since 2020-10-08"
+            in project.tailwatch("backfill", "--restate", "--reason", reason).err
+        )
+        np.testing.assert_allclose(project.query(sql), before, rtol=1e-6)
+    assert "held nothing since 2020-10-08" in project.tailwatch("status").out
+
+
+def test_a_whole_history_in_another_unit_is_held_until_it_is_undone(finished):
+    finished.write_prices(simulated_prices(201) * [1, 100, 1])
+    for _ in range(2):
+        assert "tailwatch accept 'B' 2020-10-07" in finished.tailwatch("run", code=1).err
+    finished.write_prices(simulated_prices(201))
+    finished.tailwatch("run")
+    var = finished.query("FROM forecasts WHERE model = 't' AND level = 0.99")["var"]
+    assert (len(var), var.max() < 3 * var.median()) == (51, True)
+
+
+def test_a_plain_run_never_replaces_a_calibrated_forecast(project):
+    book = {"models": ["t", "calibrated"], "start": "2020-10-01"}
+    project.configure(book)
+    project.tailwatch("run")
+    project.configure(book | {"levels": [0.9, 0.95, 0.99]})
+    project.tailwatch(
+        "backfill", "--from", "2020-10-06", "--restate", "--reason", "level", "--model", "calibrated"
+    )
+    project.tailwatch("run")
+    assert project.value("SELECT count(*) FROM forecasts_history WHERE model = 'calibrated'") == 4 * 2 + 3
+    assert project.query("FROM gaps").empty

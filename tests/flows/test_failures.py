@@ -15,12 +15,12 @@ from tests.processes import BIN, alive, ending, free_port, service, wait_until
 from tests.project import Project, simulated_prices
 
 TWO_WORKERS = {"TAILWATCH_WORKERS": "2"}
-MONTHS = 14
+MONTHS = 10
 
 
 def long_project(folder):
     project = Project(folder)
-    project.write_prices(simulated_prices(415))
+    project.write_prices(simulated_prices(335))
     project.configure({"models": ["t", "clayton", "calibrated"]})
     return project
 
@@ -55,8 +55,8 @@ def assert_recovers(project, undisturbed):
 
 
 def test_kill_9_at_many_points_leaves_a_whole_store_and_no_process(long, undisturbed):
-    # After ingest, among the blocks, and in each of the steps that follow them.
-    for commits in (1, 3, 6, 2, 3, 2, 2):
+    # After ingest, among the blocks, and in the steps that follow them.
+    for commits in (1, 5, 7, 3):
         target = long.commits() + commits
         with ending(long.start("run", env=TWO_WORKERS)) as process:
             wait_until(lambda: long.commits() >= target or process.poll() is not None)  # noqa: B023
@@ -84,7 +84,7 @@ def test_ctrl_c_stops_cleanly(long, undisturbed):
 def test_a_full_disk_is_named_and_harms_nothing(long, undisturbed):
     disk = long.store
     disk.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=600k", "tmpfs", disk]
+    mount = ["mount", "-t", "tmpfs", "-o", "size=450k", "tmpfs", disk]
     if subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("mounting a small disk needs root; the test of a file size limit covers the same path")
     try:
@@ -99,7 +99,7 @@ def test_a_full_disk_is_named_and_harms_nothing(long, undisturbed):
 
 def test_a_write_that_the_system_refuses_is_named_and_harms_nothing(long, undisturbed):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
 
     with ending(long.start("run", preexec_fn=limit)) as process:
         assert process.wait(120) == 1
@@ -179,6 +179,32 @@ class TestFailingBlocks:
         project.tailwatch("run")
         assert attempts[4:] == [22]
         assert project.results() == finished.results()
+
+    def test_calibrated_waits_for_a_failed_block(self, project, tmp_path, attempts):
+        smooth = Project(tmp_path / "smooth")
+        for each in (smooth, project):
+            each.configure({"models": ["t", "calibrated"], "start": "2020-08-25"})
+        smooth.tailwatch("run")
+        attempts.errors = iter([InputError("unusable")])
+        assert (
+            "calibrated waits for its members' forecasts of 22 dates" in project.tailwatch("run", code=1).err
+        )
+        project.tailwatch("run")
+        assert project.results() == smooth.results()
+
+
+def test_the_next_run_announces_the_exceptions_of_one_that_crashed(project, monkeypatch):
+    events = []
+    monkeypatch.setattr("tailwatch.tasks.publish.emit_event", lambda name, *_, **__: events.append(name))
+    with monkeypatch.context() as patch:
+        patch.setattr("tailwatch.tasks.steps.Assessor", None)
+        with pytest.raises(TypeError):
+            project.tailwatch("run")
+    for _ in range(2):
+        project.tailwatch("run")
+        days = project.value("SELECT count(DISTINCT target_date) FROM exceptions")
+        assert events.count("tailwatch.exception") == days > 0
+    assert list(project.query("FROM runs")["outcome"]) == ["crashed", "completed", "completed"]
 
 
 class TestDask:

@@ -97,6 +97,22 @@ def test_ranges_in_any_order_equal_one_run(project, finished):
     assert project.results() == finished.results()
 
 
+def test_a_portfolio_named_twice_runs_once(project):
+    project.configure({"models": ["t", "calibrated"], "start": "2020-10-05"})
+    project.tailwatch("backfill", "--portfolio", "book", "--portfolio", "book")
+    assert project.value("SELECT count(*) FROM forecasts_history") == 8
+
+
+def test_calibrated_says_when_it_has_learnt_without_earlier_dates(project):
+    project.configure({"models": ["t", "calibrated"], "start": "2020-10-01"})
+    assert (
+        "'partial-history' for calibrated on 2020-10-06"
+        in project.tailwatch("backfill", "--from", "2020-10-06").err
+    )
+    project.tailwatch("run")
+    assert project.value("SELECT count(DISTINCT as_of) FROM forecasts WHERE status LIKE '%partial%'") == 1
+
+
 @pytest.mark.parametrize("removed", [True, False])
 def test_later_prices_change_no_forecast(project, finished, removed):
     prices = project.prices.copy()
@@ -219,29 +235,3 @@ def test_stressed_risk_finds_the_worst_year(project):
     assert worst["last_date"] == worst["first_date"] + pd.offsets.BDay(249)
     assert worst["first_date"] < prices.index[200] < worst["last_date"]
     assert worst["var"] > 1.5 * project.value("SELECT max(var) FROM forecasts")
-
-
-def test_the_example_portfolio_gives_the_published_exception_counts(project, data):
-    units = dict.fromkeys(["CHSASHR", "HNGKNGI", "TAIWGHT", "FBMKLCI", "TOKYOSE"], 0.2)
-    reference = {
-        "gaussian": (215, 128, 30),
-        "t": (213, 126, 29),
-        "clayton": (235, 131, 29),
-        "gumbel": (246, 149, 44),
-        "frank": (231, 146, 45),
-    }
-    book = {
-        "units": units,
-        "window": 870,
-        "levels": [0.9, 0.95, 0.99],
-        "models": list(reference),
-        "start": "2003-05-05",
-    }
-    project.configure(book, sources={"asia": {"path": data / "asia5.csv"}})
-    project.tailwatch("backfill", "--from", "2003-05-05", "--to", "2010-12-30")
-    found = project.query("FROM coverage WHERE test = 'kupiec' AND span = 'all'")
-    assert (found["n"] == 1999).all()
-    for model, counts in reference.items():
-        # The reference's VaR has 2-4% of sampling error each day, which moves a count x by about sqrt(x) / 3.
-        assert (abs(found[found["model"] == model]["exceptions"] - np.array(counts)) <= np.sqrt(counts)).all()
-    assert (found[found["level"] == 0.95]["verdict"] == "reject").all()

@@ -157,6 +157,7 @@ def test_prices_are_converted_before_they_are_modelled(project, tmp_path, quoted
     project.tailwatch("replay")
     project.configure({"currency": "USD"}, assets=assets | {"C": {"currency": "EUR"}})
     assert "the currency conversion of C has changed" in project.tailwatch(*RECENT, code=2).err
+    project.tailwatch("backfill", "--from", "2020-10-05", "--restate", "--reason", "only a part", code=2)
 
 
 class TestLateCloses:

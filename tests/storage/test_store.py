@@ -132,6 +132,16 @@ def test_kill_9_at_every_line_of_a_commit_leaves_it_whole_or_absent(tmp_path):
     assert 50 < outcomes.index(True) < len(outcomes) - 1
 
 
+def test_a_key_is_never_written_twice_in_one_commit(tmp_path):
+    rows = FILES.rows([{"source": "s", "origin": "o", "sha256": ""}] * 2)
+    with (
+        pytest.raises(StoreError, match="twice"),
+        transaction.transaction(Store(tmp_path), "run", "test") as commit,
+    ):
+        commit.add(FILES, rows)
+    assert Store(tmp_path).last_commit() == 0
+
+
 def test_a_body_that_raises_commits_nothing(tmp_path):
     def add_and_fail():
         with transaction.transaction(Store(tmp_path), "run", "test") as commit:

@@ -1,0 +1,40 @@
+"""A store of each released format opens whole. The fixtures are never rewritten.
+
+format-1.zip holds a project with simulated prices: runs, a corrected close, a rescaling, a restatement, an
+accepted finding, a note and a checkpoint. expected.json has the rows that each view gave when it was written.
+"""
+
+import json
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tailwatch.storage.manifest import FORMAT
+from tests.project import Project
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def released(request, tmp_path):
+    project = Project(tmp_path)
+    zipfile.ZipFile(Path(__file__).with_name(f"format-{request.param}.zip")).extractall(tmp_path)
+    return project
+
+
+def test_every_view_gives_what_it_gave(released):
+    expected = json.loads((released.folder / "expected.json").read_text())
+    released.tailwatch("verify", "--head", expected["head"])
+    for view, rows in expected["views"].items():
+        columns = ", ".join(f'"{column}"' for column in rows[0])
+        found = released.tailwatch("query", f"SELECT {columns} FROM {view}", "--format", "json").json()
+        assert sorted(map(json.dumps, found)) == sorted(map(json.dumps, rows)), view
+    assert "Margin parameters" in released.tailwatch("explain", "--model", "t").out
+
+
+def test_the_next_run_goes_on_from_it(released, prefect_server):
+    before = released.query("FROM forecasts_history")
+    released.tailwatch("run")
+    after = released.query("FROM forecasts_history")
+    assert after["as_of"].max() > before["as_of"].max()
+    assert after[after["as_of"] <= before["as_of"].max()].reset_index(drop=True).equals(before)
+    released.tailwatch("verify")
