@@ -36,11 +36,12 @@ class Points:
 
 def sobol_points(draws: int, assets: int, seed: int, day: int = 0) -> Points:
     """Scrambled Sobol points for one day of a path, counted from 0. Each day's are independent."""
+    if day * draws * (assets + EXTRA_DIMENSIONS) > CACHED_NUMBERS:
+        return _made(draws, assets, seed, day)
     kept = _kept(draws, assets, seed)
-    points = kept.get(day) or _made(draws, assets, seed, day)
-    if day * points.uniform.size <= CACHED_NUMBERS:
-        kept[day] = points
-    return points
+    if day not in kept:
+        kept[day] = _made(draws, assets, seed, day)
+    return kept[day]
 
 
 @lru_cache(maxsize=CACHED_PATHS)
