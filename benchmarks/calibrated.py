@@ -14,7 +14,7 @@ from arch.data import nasdaq
 
 from tailwatch.config.errors import TailwatchError
 from tailwatch.config.models import Model
-from tailwatch.config.portfolios import DEFAULT_MODELS, Portfolio
+from tailwatch.config.portfolios import DEFAULT_MODELS, Portfolio, scenario_seed
 from tailwatch.risk.backtest import TESTS
 from tailwatch.risk.backtest.losses import quantile_loss
 from tailwatch.risk.backtest.outcome import SIGNIFICANCE
@@ -82,7 +82,8 @@ def member_history(prices: pd.DataFrame, exposures: pd.DataFrame) -> History:
         wanted = dict.fromkeys(MEMBERS, np.ones(len(month), bool))
         book = Book("benchmark", models, DEFAULTS.levels, (1,), held[first:stop], wanted)
         seen = returns[first - window : stop - 1]
-        result = walk(Block(tuple(prices.columns), seen, window, DEFAULTS.draws, DEFAULTS.seed, (book,)))
+        seed = scenario_seed(DEFAULTS.seed, dates[first])
+        result = walk(Block(tuple(prices.columns), seen, window, DEFAULTS.draws, seed, (book,)))
         if result.failures:
             raise TailwatchError(f"no forecast in the month of {dates[first]:%Y-%m-%d}: {result.failures}")
         risks += [each.risk for each in sorted(result.forecasts, key=lambda each: (each.day, each.model))]
