@@ -104,8 +104,14 @@ class Views(Mapping[str, "DataFrame"]):
                 self._database.from_arrow(self._dataset(TABLES[table])).create_view(table)
                 self._database.execute("USE main")
             elif name in _definitions():
-                self._define(_definitions()[name])
-                self._database.execute(f"CREATE VIEW {name} AS {_definitions()[name]}")
+                self._create(name, _definitions()[name])
+
+    def _create(self, name: str, definition: str) -> None:
+        self._define(definition)
+        if "$assessed" in definition:
+            commits = self._database.sql('SELECT DISTINCT "commit" FROM latest.assessments').fetchall()
+            definition = definition.replace("$assessed", ", ".join(str(n) for (n,) in commits) or "0")
+        self._database.execute(f"CREATE VIEW {name} AS {definition}")
 
     def _dataset(self, table: Table) -> ds.Dataset:
         paths = [

@@ -92,10 +92,12 @@ SELECT * FROM ledger WHERE exception;
 CREATE VIEW exceptions_history AS
 SELECT * FROM stored.ledger WHERE exception;
 
--- Each assessment of a portfolio replaces all of its coverage rows.
+-- Each assessment of a portfolio replaces all of its coverage rows. Years of earlier ones are skipped unread
+-- only if the commits stand here as numbers, so they are put in place of $assessed.
 CREATE VIEW coverage AS
 SELECT c.* EXCLUDE ("commit", run_id, written_at)
 FROM stored.coverage c SEMI JOIN latest.assessments a ON c."commit" = a."commit" AND c.portfolio = a.portfolio
+WHERE c."commit" IN ($assessed)
 ORDER BY c.portfolio, model, horizon, level, span, test;
 
 CREATE VIEW gaps AS
