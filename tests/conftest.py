@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import signal
@@ -24,9 +25,10 @@ os.environ.update(
 )
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(100_000)  # As the command does: the tests call it in this process.
 pytest.register_assert_rewrite("tests.project")
 
-from tests.processes import BIN, free_port, service, wait_until  # noqa: E402
+from tests.processes import BIN, HTTP, free_port, service, wait_until  # noqa: E402
 from tests.project import Project  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -68,22 +70,23 @@ def prefect_server():
     port = free_port()
     url = f"http://127.0.0.1:{port}/api"
     command = [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"]
+    # Prefect rounds these intervals down to whole seconds, and at 0 the server spins on a core.
     prompt = {
-        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.5",
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "5",
     }
 
     def answers():
         with suppress(httpx.TransportError):
-            return httpx.get(f"{url}/health").is_success
+            return HTTP.get(f"{url}/health").is_success
 
     with (
         service(command, Path(PREFECT_HOME) / "server.log", env=prompt),
         pytest.MonkeyPatch.context() as patch,
     ):
-        wait_until(answers)
+        wait_until(answers, pause=0.2)
         patch.setenv("PREFECT_API_URL", url)
         with temporary_settings({PREFECT_API_URL: url}):
             yield url

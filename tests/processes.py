@@ -8,9 +8,12 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import httpx
 import psutil
 
 BIN = Path(sys.executable).parent
+# One client for all polling: each new one loads every root certificate, which starves what is waited for.
+HTTP = httpx.Client(timeout=60, limits=httpx.Limits(max_keepalive_connections=0))
 
 
 def free_port():

@@ -3,11 +3,10 @@
 import sqlite3
 from contextlib import closing
 
-import httpx
 import psutil
 import pytest
 
-from tests.processes import alive, ending, free_port, wait_until
+from tests.processes import HTTP, alive, ending, free_port, wait_until
 from tests.project import Project
 
 
@@ -54,7 +53,7 @@ def test_an_api_named_in_a_profile_wins(project, prefect_server, tmp_path, alone
     )
     with ending(project.start("run", "--as-of", "2020-07-29", env=alone)) as process:
         assert process.wait(120) == 0, project.log
-    flow_run = httpx.get(
+    flow_run = HTTP.get(
         f"{prefect_server}/flow_runs/{project.value('SELECT prefect_run_id FROM runs')}"
     ).json()
     assert flow_run["state_type"] == "COMPLETED"

@@ -13,7 +13,7 @@ import httpx
 import numpy as np
 import psutil
 
-from tests.processes import BIN, alive, ending, free_port, service, wait_until
+from tests.processes import BIN, HTTP, alive, ending, free_port, service, wait_until
 from tests.project import Project
 
 DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
@@ -22,7 +22,7 @@ DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
 def deployment(api, name):
     def find():
         with suppress(httpx.TransportError):
-            reply = httpx.get(f"{api}/deployments/name/{name}", timeout=60)
+            reply = HTTP.get(f"{api}/deployments/name/{name}")
             return reply.is_success and reply.json()
 
     return wait_until(find, pause=0.5)
@@ -32,14 +32,14 @@ def final_state(api, found):
     def finished():
         ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
         body = {"deployments": {"id": {"any_": [found["id"]]}}, "flow_runs": ended}
-        return httpx.post(f"{api}/flow_runs/filter", json=body, timeout=60).json()
+        return HTTP.post(f"{api}/flow_runs/filter", json=body).json()
 
     return wait_until(finished, 240, pause=0.5)[0]["state_type"]
 
 
 def trigger(api, found, **parameters):
     url = f"{api}/deployments/{found['id']}/create_flow_run"
-    httpx.post(url, json={"parameters": parameters}, timeout=60).raise_for_status()
+    HTTP.post(url, json={"parameters": parameters}).raise_for_status()
 
 
 def test_serve_runs_on_schedule_and_fills_the_gap_of_an_outage(project, finished, prefect_server):
@@ -54,7 +54,7 @@ def test_serve_runs_on_schedule_and_fills_the_gap_of_an_outage(project, finished
         process.terminate()
         assert process.wait(60) == 0
     assert not deployment(prefect_server, "tailwatch-daily/desk")["paused"]
-    httpx.delete(f"{prefect_server}/deployments/{daily['id']}")
+    HTTP.delete(f"{prefect_server}/deployments/{daily['id']}")
     assert project.results() == finished.results()
 
 
@@ -69,7 +69,7 @@ def test_serve_starts_a_server_with_its_ui_and_stops_it(tmp_path):
     api = f"http://127.0.0.1:{port}/api"
     with ending(project.start("serve", "--port", port, env=alone)) as process:
         backfill = deployment(api, "tailwatch-backfill/desk")
-        assert "<html" in httpx.get(f"http://127.0.0.1:{port}/", follow_redirects=True).text
+        assert "<html" in HTTP.get(f"http://127.0.0.1:{port}/", follow_redirects=True).text
         trigger(api, backfill, from_date="2020-10-05")
         assert final_state(api, backfill) == "COMPLETED", project.log
         children = psutil.Process(process.pid).children(recursive=True)
@@ -92,7 +92,7 @@ def test_the_work_pool_runs_both_deployments(project, finished, prefect_server, 
         DEPLOYMENTS / "prefect.yaml",
     ]
     with service(worker, log, {"PREFECT_WORKER_QUERY_SECONDS": "1"}, cwd=tmp_path):
-        wait_until(lambda: httpx.get(f"{prefect_server}/work_pools/tailwatch").is_success, pause=0.5)
+        wait_until(lambda: HTTP.get(f"{prefect_server}/work_pools/tailwatch").is_success, pause=0.5)
         with service(
             deploy, log, {"TAILWATCH_CONFIG": str(project.folder / "tailwatch.toml")}, cwd=tmp_path
         ) as process:
@@ -134,8 +134,8 @@ def test_runs_publish_artifacts_and_the_automation_notifies_of_their_events(proj
                 lambda: {text.split(":")[0] for text in received} == {f"tailwatch.{e}" for e in events}, 90
             )
         finally:
-            for automation in httpx.post(f"{prefect_server}/automations/filter").json():
-                httpx.delete(f"{prefect_server}/automations/{automation['id']}")
+            for automation in HTTP.post(f"{prefect_server}/automations/filter").json():
+                HTTP.delete(f"{prefect_server}/automations/{automation['id']}")
             server.shutdown()
     assert any(
         text.startswith("tailwatch.exception: book: on 2020-09-25 the loss passed") for text in received
@@ -144,7 +144,7 @@ def test_runs_publish_artifacts_and_the_automation_notifies_of_their_events(proj
     this_run = {"flow_runs": {"id": {"any_": [project.value("SELECT prefect_run_id FROM runs")]}}}
     tables = {
         a["key"]: json.loads(a["data"])
-        for a in httpx.post(f"{prefect_server}/artifacts/filter", json=this_run).json()
+        for a in HTTP.post(f"{prefect_server}/artifacts/filter", json=this_run).json()
     }
     stored = project.query("FROM forecasts WHERE as_of = '2020-10-06'")
     assert sorted(row["var"] for row in tables["tailwatch-var"]) == sorted(stored["var"])

@@ -56,7 +56,7 @@ def assert_recovers(project, undisturbed):
 
 def test_kill_9_at_many_points_leaves_a_whole_store_and_no_process(long, undisturbed):
     # After ingest, among the blocks, and in the steps that follow them.
-    for commits in (1, 5, 7, 3):
+    for commits in (1, 2, 3, 4, 3, 2, 1):
         target = long.commits() + commits
         with ending(long.start("run", env=TWO_WORKERS)) as process:
             wait_until(lambda: long.commits() >= target or process.poll() is not None)  # noqa: B023

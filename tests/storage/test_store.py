@@ -109,7 +109,7 @@ def die_at_line(root, step):
 
 def test_kill_9_at_every_line_of_a_commit_leaves_it_whole_or_absent(tmp_path):
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__])
+    context.set_forkserver_preload([__name__, "pandas"])  # pyarrow would load it in each child.
     outcomes = []
     for step in range(1000):
         root = tmp_path / str(step)
