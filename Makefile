@@ -4,21 +4,23 @@ DATA ?= $(TAILWATCH_DATA)
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo setup test lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/tailwatch demo
 
-test: $(VENV)/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+setup: $(VENV)/installed-dev
 
-lint: $(VENV)/installed-dev
+test: setup
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
+
+lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
-bench: $(VENV)/installed-dev
+bench: setup
 	$(BIN)/python -m benchmarks $(if $(DATA),--data $(DATA)) $(ONLY)
 
 $(BIN)/pip:

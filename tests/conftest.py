@@ -39,7 +39,11 @@ DATA = Path(os.environ.get("TAILWATCH_DATA", Path(__file__).parents[2] / "shared
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keep tests that share a costly fixture in one process: each file's, and all of the report's."""
+    """Keep tests that share a costly fixture in one process: each file's, and all of the report's.
+
+    The numerics go last. They come in small pieces, so the processes finish together.
+    """
+    items.sort(key=lambda item: item.nodeid.startswith("tests/risk/"))
     for item in items:
         group = "report" if item.path.parent.name == "report" else item.nodeid.partition("::")[0]
         item.add_marker(pytest.mark.xdist_group(group))

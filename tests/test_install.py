@@ -56,6 +56,7 @@ def test_the_demo_runs_from_the_installed_wheel_with_no_server(wheel, tmp_path):
         name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "TAILWATCH_"))
     }
     env |= {"PYTHONPATH": os.pathsep.join([str(site), *libraries]), "PREFECT_HOME": str(tmp_path / "prefect")}
+    env["TAILWATCH_WORKERS"] = "1"  # Each worker would compile every kernel for itself.
     done = subprocess.run(
         [sys.executable, "-S", site / "bin" / "tailwatch", "demo"],
         cwd=tmp_path,
