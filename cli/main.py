@@ -1,6 +1,7 @@
 """The entry point. Each command's module is imported only when it is called."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -70,6 +71,9 @@ def main() -> None:
     # The libraries make millions of objects that live to the end. Searching them for cycles, as they
     # load and again at exit, would take a tenth of a short run.
     gc.set_threshold(100_000)
+    # Results hold the user's names, which the locale's own encoding may not cover.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     code = invoke(sys.argv[1:])
     gc.freeze()
     sys.exit(code)

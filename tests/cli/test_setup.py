@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from tailwatch.config import load_settings
+from tests.processes import ending
 from tests.project import Project, simulated_prices
 
 
@@ -57,3 +58,12 @@ def test_the_demo_leaves_other_folders_alone(tmp_path):
     project = Project(tmp_path)
     assert "is not the demo's" in project.tailwatch("demo", ".", code=2).err
     assert "holds something else" in project.tailwatch("demo", "prices.csv", code=2).err
+
+
+def test_names_are_printed_whole_in_any_locale(tmp_path):
+    project = Project(tmp_path)
+    project.write_prices(simulated_prices(30, ["日経", "Société"]))
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": None}
+    with ending(project.start("inspect", "prices.csv", "--format", "csv", env=ascii_only)) as process:
+        assert process.wait(60) == 0, project.log
+    assert set(pd.read_csv(tmp_path / "log")["asset"]) == {"日経", "Société"}
