@@ -35,6 +35,8 @@ def read_positions(path: Path) -> Positions:
     if len(kinds) > 1:
         raise job.error("it has both a units and a weight column; keep one")
     layout = find_layout(header, ("units", "weights"), job)
+    if kinds and not layout.asset and (empty := [c for c in header.columns if c.role == "asset"]):
+        raise job.error(f"the column {empty[0].title} names no asset; fill it in")
     if bool(kinds) != bool(layout.asset) or not (kinds or layout.series[0].name):
         raise job.error(
             f"found the columns {listed(column.title for column in header.columns)}; "

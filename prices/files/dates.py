@@ -98,6 +98,8 @@ class Dates:
         problem += ", or write dates as YYYY-MM-DD"
         for order, days in valid.items():
             if name := frequency(np.unique(days)):
+                if name == "monthly" and len(days) > 12:  # The other order gives twelve days in each year.
+                    return self._job.error("these are monthly rows; export daily closes")
                 problem += f". Read {ORDERS[order]}, these are {name} rows, which are not daily prices"
         return self._job.error(problem, self._row_of(cells[at]))
 

@@ -47,6 +47,7 @@ def test_a_blank_in_a_wide_file_is_not_held(file):
         ("date,asset,weight\n2024-01-15,A,60\n2024-01-15,B,40\n", "add up to 100"),
         ("date,A,B\n2024-01-15,40%,60%\n", "percentages"),
         ("date,asset,units\n01/02/2024,A,1\n", "ambiguous.*dates as 2024-01-31"),
+        ("date,asset,units\n2024-01-15,,2\n2024-02-20,,3\n", "the column 'asset' names no asset"),
     ],
 )
 def test_doubtful_positions_are_refused(file, text, expected):

@@ -55,6 +55,12 @@ def test_days_up_to_twelve_need_the_setting():
     assert "monthly" in refusal(text, date_order="mdy")
 
 
+def test_years_of_monthly_rows_are_refused_without_asking_for_the_order():
+    message = refusal(table(pd.date_range("2020-01-01", periods=30, freq="MS").strftime("%m/%d/%Y")))
+    assert "monthly rows" in message
+    assert "date_order" not in message
+
+
 def test_the_last_row_of_a_long_file_settles_the_order():
     text = "date,asset,close\n" + "".join(f"01/02/2024,A{n},1.5\n" for n in range(3000)) + "13/02/2024,Z,2\n"
     assert rows(text)[0] == ("A0", "2024-02-01", 1.5)
