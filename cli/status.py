@@ -25,6 +25,8 @@ def status(*, config: Config = CONFIG, format: Format = "table") -> None:
             _show_exceptions([row for row in exceptions if row["portfolio"] == name], found[name].headline)
         else:
             line(f"{name} has no forecast yet")
+        if concerns.get(name):
+            line()
         for concern in concerns.get(name, ()):
             line(f"! {concern}")
         line()
