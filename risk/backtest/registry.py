@@ -104,7 +104,7 @@ TESTS = {
     ),
     "du_escanciano_conditional": Backtest(
         distribution.du_escanciano_conditional,
-        "Du-Escanciano, conditional",
+        "Conditional Du-Escanciano",
         "tail losses cluster",
         _WITH_PROBABILITY,
     ),
@@ -116,7 +116,7 @@ TESTS = {
     ),
     "berkowitz_tail": Backtest(
         distribution.berkowitz_tail,
-        "Berkowitz, tail",
+        "Berkowitz in the tail",
         "the forecast tail has the wrong size or shape",
         _WITH_PROBABILITY,
     ),
