@@ -1,11 +1,14 @@
 """`init`, `inspect` and `demo`."""
 
 import io
+from dataclasses import fields
 
 import pandas as pd
 import pytest
 
+from tailwatch.cli.reading import Overrides
 from tailwatch.config import load_settings
+from tailwatch.config.sources import ReadOptions
 from tests.processes import ending
 from tests.project import Project, simulated_prices
 
@@ -58,6 +61,10 @@ def test_the_demo_leaves_other_folders_alone(tmp_path):
     project = Project(tmp_path)
     assert "is not the demo's" in project.tailwatch("demo", ".", code=2).err
     assert "holds something else" in project.tailwatch("demo", "prices.csv", code=2).err
+
+
+def test_every_override_has_a_flag():
+    assert [field.name for field in fields(Overrides)] == list(ReadOptions.model_fields)
 
 
 def test_names_are_printed_whole_in_any_locale(tmp_path):
