@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -79,6 +80,24 @@ def test_a_workbook_keeps_the_types_of_its_cells():
     content = workbook(cover=[["Made", date(2024, 2, 1)]], prices=[*prices, ["18.01.2024", 2]])
     assert [row[2] for row in rows(content)] == [1.234, 1.5, 0.3, 2]
     assert rows(content)[1][:2] == ("7203", "2024-01-16")
+
+
+def test_an_excel_97_workbook():
+    book, content = xlwt.Workbook(), io.BytesIO()
+    sheet, as_date = book.add_sheet("Prices"), xlwt.easyxf(num_format_str="DD/MM/YYYY")
+    sheet.write(0, 0, "Date")
+    sheet.write(0, 1, "Close")
+    for row, (_, day, close) in enumerate(ROWS, 1):
+        sheet.write(row, 0, date.fromisoformat(day), as_date)
+        sheet.write(row, 1, close)
+    book.save(content)
+    assert rows(content.getvalue()) == ROWS
+
+
+def test_an_opendocument_workbook():
+    content = io.BytesIO()
+    pd.read_csv(io.StringIO(CSV), parse_dates=["date"]).to_excel(content, index=False, engine="odf")
+    assert rows(content.getvalue()) == ROWS
 
 
 def test_a_stray_cell_far_from_the_table_is_refused_before_loading():
