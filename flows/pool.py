@@ -1,13 +1,19 @@
-"""Worker processes on this machine. They import no Prefect, so they start in about a second."""
+"""Worker processes on this machine.
 
-import multiprocessing
+Each has a pipe of its own. A `ProcessPoolExecutor` shares one, and waits for ever on the rest of a reply
+whose sender was killed.
+"""
+
 import os
-import signal
+import subprocess
+import sys
 import threading
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import CancelledError
+from multiprocessing import Pipe
+from queue import SimpleQueue
 
-from tailwatch.tasks.job import Computed, Job, compute
+from tailwatch.config import TailwatchError
+from tailwatch.tasks.job import Computed, Job
 
 WORKERS_VARIABLE = "TAILWATCH_WORKERS"
 
@@ -21,41 +27,71 @@ def worker_count() -> int:
 
 
 class Pool:
-    """A process pool that replaces itself when a worker dies, so that a retry can succeed."""
+    """Computes a job on the next idle worker. Any number of threads may call it."""
 
     def __init__(self, workers: int) -> None:
-        self._workers, self._lock, self._closed = workers, threading.Lock(), False
-        self._executor = self._start()
+        self._workers = [_Worker() for _ in range(workers)]
+        self._idle: SimpleQueue[_Worker] = SimpleQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
 
     def __call__(self, job: Job) -> Computed:
-        executor = self._executor
+        worker = self._idle.get()
         try:
-            return executor.submit(compute, job).result()
-        except BrokenProcessPool:
-            with self._lock:
-                if self._executor is executor and not self._closed:
-                    self._executor = self._start()
-            raise
+            return worker.compute(job)
+        finally:
+            self._idle.put(worker)
 
     def close(self) -> None:
-        """End the workers, even in the middle of a block."""
+        """End the workers, even in the middle of a block. Their callers get a `CancelledError`."""
+        for worker in self._workers:
+            worker.close()
+
+
+class _Worker:
+    """A process that is started again if it has died, so that a retry can succeed."""
+
+    def __init__(self) -> None:
+        self._lock, self._closed = threading.Lock(), False
+        self._start()
+
+    def compute(self, job: Job) -> Computed:
+        with self._lock:
+            if not self._closed and self._process.poll() is not None:
+                self._stop()
+                self._start()
+        try:
+            self._pipe.send(job)
+            reply = self._pipe.recv()
+        except (EOFError, OSError):
+            if self._closed:
+                raise CancelledError from None
+            self._stop()
+            raise TailwatchError(
+                f"its worker process died with code {self._process.returncode}; "
+                f"if memory ran out, set {WORKERS_VARIABLE} lower"
+            ) from None
+        if isinstance(reply, Exception):
+            raise reply
+        return reply
+
+    def close(self) -> None:
         with self._lock:
             self._closed = True
-            for process in list(self._executor._processes.values()):
-                process.kill()
-            self._executor.shutdown(cancel_futures=True)
+            self._stop()
 
-    def _start(self) -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(self._workers, multiprocessing.get_context("spawn"), _serve_parent)
+    def _start(self) -> None:
+        self._pipe, theirs = Pipe()
+        with theirs:
+            # A session of its own leaves Ctrl-C to this process.
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "tailwatch.flows.worker", str(theirs.fileno())],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                stdin=subprocess.PIPE,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
 
-
-def _serve_parent() -> None:
-    """Leave Ctrl-C to the parent, and end when it does, however it ends."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def follow() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=follow, daemon=True).start()
+    def _stop(self) -> None:
+        with self._process:
+            self._process.kill()

@@ -1,6 +1,7 @@
 """The Prefect tasks. Each reads the store, calls plain code and commits what comes back."""
 
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
 
 
 def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
-    return not isinstance(state.result(raise_on_failure=False), InputError)
+    return not isinstance(state.result(raise_on_failure=False), InputError | CancelledError)
 
 
 @task(name="ingest", **_PLAIN)

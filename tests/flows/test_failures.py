@@ -69,15 +69,17 @@ def test_kill_9_at_many_points_leaves_a_whole_store_and_no_process(long, undistu
 
 
 def test_ctrl_c_stops_cleanly(long, undisturbed):
-    with ending(long.start("run", env=TWO_WORKERS, start_new_session=True)) as process:
-        wait_until(lambda: long.commits() >= 3)
-        children = psutil.Process(process.pid).children(recursive=True)
-        os.killpg(process.pid, signal.SIGINT)
-        assert process.wait(60) == 130
-    wait_until(lambda: not alive(children), 20)
+    # As the workers start, and then among the blocks.
+    for commits in (1, 5):
+        with ending(long.start("run", env=TWO_WORKERS, start_new_session=True)) as process:
+            wait_until(lambda: long.commits() >= commits)  # noqa: B023
+            children = wait_until(psutil.Process(process.pid).children)
+            os.killpg(process.pid, signal.SIGINT)
+            assert process.wait(60) == 130
+        wait_until(lambda: not alive(children), 20)  # noqa: B023
     assert "Interrupted" in long.log
     assert "Traceback" not in long.log
-    assert long.value("SELECT outcome FROM runs") == "interrupted"
+    assert list(long.query("FROM runs")["outcome"]) == ["interrupted"] * 2
     assert_recovers(long, undisturbed)
 
 
@@ -138,9 +140,7 @@ def test_a_daily_run_racing_a_backfill_writes_nothing_twice_and_blocks_no_query(
 def test_a_killed_pool_worker_is_replaced(long, undisturbed):
     with ending(long.start("run", env=TWO_WORKERS)) as process:
         wait_until(lambda: long.commits() >= 2)
-        next(
-            c for c in psutil.Process(process.pid).children() if "spawn_main" in " ".join(c.cmdline())
-        ).kill()
+        psutil.Process(process.pid).children()[0].kill()
         assert process.wait(180) == 0, long.log
     assert long.results() == undisturbed[0]
 
