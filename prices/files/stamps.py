@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -36,8 +37,10 @@ _MONTHS = {
     for month, names in enumerate(MONTHS, 1)
     for name in names.split()
     for n in range(3, 13)
-} | {(fold(names.split()[-1]), month) for month, names in enumerate(MONTHS, 1)}
-_MONTH = {word: month for word, month in _MONTHS if word != "jui"}  # juin or juillet
+}
+# A word that could begin two months, as "jui" does, names neither.
+_USES = Counter(word for word, _ in _MONTHS)
+_MONTH = {word: month for word, month in _MONTHS if _USES[word] == 1}
 _IGNORED = set(map(fold, FILLERS)) | {fold(name)[:n] for name in WEEKDAYS.split() for n in range(2, 11)}
 ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 TIME = re.compile(

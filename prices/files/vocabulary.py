@@ -74,7 +74,8 @@ CLOSING = re.compile(r"clos|price|last|kurs|cours|clôture|cierre|precio|preço|
 def fold(text: str) -> str:
     """Reduce a word to what all its spellings share."""
     letters = unicodedata.normalize("NFKD", text).casefold().replace("ı", "i").replace("ł", "l")
-    return "".join(filter(str.isalnum, letters))
+    # Thai vowels are marks, as accents are, but they alone tell January from March.
+    return "".join(letter for letter in letters if letter.isalnum() or "\u0e31" <= letter <= "\u0e39")
 
 
 def _spelling(text: str) -> str:

@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from tailwatch.prices.files.stamps import MONTHS, parse
 from tests.prices.files.helpers import DAYS, read, refusal, rows, table
 
 FORMS = [
@@ -42,6 +43,15 @@ def test_each_way_of_writing_dates_gives_the_same_days(form, step):
 )
 def test_languages_calendars_and_counts(cell):
     assert rows(table([cell])) == [("f", "2024-03-15", 100.5)]
+
+
+@pytest.mark.parametrize("month", range(1, 13))
+def test_no_name_of_a_month_is_taken_for_another(month):
+    assert {parse(f"15 {name} 2024").numbers for name in MONTHS[month - 1].split()} == {(15, month, 2024)}
+
+
+def test_a_word_that_begins_two_months_is_no_month():
+    assert parse("15 jui 2024") is None
 
 
 def test_two_digit_years_cross_the_century():
