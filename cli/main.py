@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import threading
 from importlib import import_module
 from importlib.metadata import version
 
@@ -53,18 +54,34 @@ def invoke(arguments: list[str]) -> int:
     except TailwatchError as error:
         remark(f"error: {error}")
         return error.exit_code
-    except KeyboardInterrupt:
-        remark("Interrupted. What was committed is kept; run the command again to go on.")
-        return 128 + signal.SIGINT
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         remark(f"error: {error.strerror or error}" + (f": {error.filename}" if error.filename else ""))
         return 1
+    except (KeyboardInterrupt, Exception) as error:
+        if not _interrupted(error):
+            raise
+        remark("Interrupted. What was committed is kept; run the command again to go on.")
+        return 128 + signal.SIGINT
     return 0
 
 
+def _interrupted(error: BaseException | None) -> bool:
+    """Whether it began with Ctrl-C, which Prefect can trip over as it cleans up."""
+    return error is not None and (isinstance(error, KeyboardInterrupt) or _interrupted(error.__context__))
+
+
+def _keep_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a finaliser or a C library's callback, so send it again."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main() -> None:
+    sys.unraisablehook = _keep_interrupt
     # The matrices are small, so more threads only cost time to start. Blocks use the cores instead.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

@@ -28,6 +28,8 @@ _SEALED = {
 }
 _READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
 _INTERNAL = ("inputs", "assessments")
+# DuckDB turns Ctrl-C into an ordinary error, which would fail one step and let the run go on.
+_CTRL_C = re.compile(r"^Query interrupted|failed: KeyboardInterrupt")
 _NAME = re.compile(r"(?:\w+\.)?\w+")
 
 
@@ -78,7 +80,7 @@ class Views(Mapping[str, "DataFrame"]):
             for name, table in tables.items():
                 self._database.register(name, table)
             return self._database.sql(sql, params=parameters or None).to_arrow_table()
-        except (duckdb.Error, OSError, pa.ArrowException) as error:
+        except (duckdb.Error, OSError, pa.ArrowException, RuntimeError) as error:
             raise self._explained(error) from None
         finally:
             for name in tables:
@@ -121,8 +123,12 @@ class Views(Mapping[str, "DataFrame"]):
             paths, table.stored_schema, ds.ParquetFileFormat(), LocalFileSystem()
         )
 
-    def _explained(self, error: Exception) -> Exception:
+    def _explained(self, error: Exception) -> BaseException:
         message = str(error)
+        if _CTRL_C.search(message):
+            return KeyboardInterrupt()
+        if isinstance(error, RuntimeError):
+            return error
         if isinstance(error, duckdb.PermissionException):
             return InputError("a query can neither write nor read outside the store")
         if absent := re.search(r'Table with name "?([^"\s]+)"? does not exist', message):

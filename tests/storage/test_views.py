@@ -1,10 +1,16 @@
 """The views, and the limits of a query."""
 
+import os
+import signal
+import threading
+
 import pandas as pd
 import pytest
 
 from tailwatch.config import InputError
 from tailwatch.storage import open_views
+from tailwatch.storage.store import Snapshot
+from tailwatch.storage.views import Views
 
 PROMISED = {
     "prices": "asset date close",
@@ -63,3 +69,20 @@ def test_a_view_is_found_however_it_is_spelt(finished, name):
 def test_an_unknown_view_gets_the_near_name(finished):
     with pytest.raises(InputError, match="unknown view 'forcasts'; did you mean 'forecasts'"):
         finished.query("FROM forcasts")
+
+
+def test_ctrl_c_during_a_query_stays_an_interrupt(tmp_path):
+    views = Views(Snapshot(tmp_path))
+    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        views.rows("SELECT sum(hash(range)) FROM range(1_000_000_000)")
+
+
+def test_so_does_ctrl_c_as_duckdb_calls_back_into_python(tmp_path, monkeypatch):
+    class Interrupted:
+        def __arrow_c_stream__(self, requested_schema=None):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Views, "_dataset", lambda *_: Interrupted())
+    with pytest.raises(KeyboardInterrupt):
+        Views(Snapshot(tmp_path)).rows("FROM prices")
