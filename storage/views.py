@@ -127,7 +127,7 @@ class Views(Mapping[str, "DataFrame"]):
         message = str(error)
         if _CTRL_C.search(message):
             return KeyboardInterrupt()
-        if isinstance(error, RuntimeError):
+        if type(error) is RuntimeError:  # Some of the errors from Arrow are its subclasses.
             return error
         if isinstance(error, duckdb.PermissionException):
             return InputError("a query can neither write nor read outside the store")

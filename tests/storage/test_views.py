@@ -5,9 +5,11 @@ import signal
 import threading
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from tailwatch.config import InputError
+from tailwatch.config.errors import StoreError
 from tailwatch.storage import open_views
 from tailwatch.storage.store import Snapshot
 from tailwatch.storage.views import Views
@@ -85,4 +87,13 @@ def test_so_does_ctrl_c_as_duckdb_calls_back_into_python(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Views, "_dataset", lambda *_: Interrupted())
     with pytest.raises(KeyboardInterrupt):
+        Views(Snapshot(tmp_path)).rows("FROM prices")
+
+
+def test_a_file_that_arrow_cannot_decode_is_the_stores_fault(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise pa.ArrowNotImplementedError("unknown codec")
+
+    monkeypatch.setattr(Views, "_dataset", refuse)
+    with pytest.raises(StoreError, match="cannot read the store: unknown codec"):
         Views(Snapshot(tmp_path)).rows("FROM prices")
