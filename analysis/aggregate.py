@@ -88,10 +88,15 @@ def _bottom_up(
     views: Views, settings: Settings, names: list[str], as_of: date, levels: list[float], copula: str
 ) -> tuple[Risk, str, int]:
     """Revalue each unit's published holdings in one set of scenarios for all of their assets."""
-    exposures = [holdings.on(views, name, [as_of])[0].by_asset for name in names]
+    days = [holdings.on(views, name, [as_of])[0] for name in names]
+    exposures = [day.by_asset for day in days]
     units, assets = [settings.portfolio(name) for name in names], set[str]().union(*exposures)
+    gross = {asset: sum(abs(own.get(asset, 0.0)) for own in exposures) for asset in assets}
+    closes = {asset: close for day in days for asset, close in zip(day.assets, day.closes, strict=True)}
+    derived = any(day.unit_value for day in days)  # Futures and options can be held only in units.
     union = Portfolio(
-        weights={asset: sum(abs(own.get(asset, 0.0)) for own in exposures) for asset in assets},
+        units={asset: money / closes[asset] for asset, money in gross.items()} if derived else None,
+        weights=None if derived else gross,
         models=(copula,),
         window=min(unit.window for unit in units),
         draws=DRAWS,

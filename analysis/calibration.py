@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tailwatch.config import Settings
 from tailwatch.portfolios.holdings import NEVER
@@ -112,27 +113,34 @@ class Calibration:
         }
         return {name: [value] * len(days) for name, value in blank.items()} | {"params": params}
 
-    def _by_asset(self, result: Calibrated, wanted: Flags) -> dict[str, list[Floats]]:
+    def _by_asset(self, result: Calibrated, wanted: Flags) -> dict[str, list[Any]]:
         """The members' figures by asset, weighted as the members are and brought to the model's totals."""
         found = self._reader.contributions(self._rows.filter(np.repeat(wanted, self._size)))
-        weights, columns = result.weights[wanted], {}
+        weights, columns = result.weights[wanted], dict[str, list[Any]]()
         for measure in ("var", "es"):
             shares = self._weighted(found[f"{measure}_contribution"], weights)
             alone = self._weighted(found[f"standalone_{measure}"], weights)
             totals, scales = getattr(result, measure)[wanted].ravel(), result.scale[wanted].ravel()
             columns[f"{measure}_contribution"] = list(map(_summing_to, shares, totals))
             columns[f"standalone_{measure}"] = list(map(np.multiply, alone, scales))
+            causes = found[f"{measure}_by_factor"]
+            columns[f"{measure}_by_factor"] = [None] * len(totals)
+            if causes.null_count < len(causes):
+                weighted = zip(self._weighted(pc.fill_null(causes, []), weights), totals, strict=True)
+                columns[f"{measure}_by_factor"] = [
+                    _summing_to(x, total) if len(x) else None for x, total in weighted
+                ]
         return columns
 
     def _weighted(self, column: pa.ChunkedArray, weights: Floats) -> list[Floats]:
         """A row for each day and level. Rows differ in length where the assets held change."""
         lists = column.combine_chunks()
         days = np.split(lists.flatten().to_numpy(), lists.offsets.to_numpy()[self._size : -1 : self._size])
-        shape = (len(self._members), len(self._levels), -1)
+        shape = (len(self._members), len(self._levels))
         return [
             row
             for w, day in zip(weights, days, strict=True)
-            for row in (w[:, None, None] * day.reshape(shape)).sum(axis=0)
+            for row in (w[:, None, None] * day.reshape(*shape, len(day) // self._size)).sum(axis=0)
         ]
 
 

@@ -61,7 +61,7 @@ def refitted_charts(fitted: Fitted, dates: NDArray[np.datetime64], exposures: ND
         "assets": [
             _asset(fitted, column) for column in sorted(fitted.marginals.live, key=lambda i: -abs(sizes[i]))
         ],
-        "pairs": list(_pairs(fitted, fitted.largest(sizes, PAIRED_ASSETS))),
+        "pairs": list(_pairs(fitted, fitted.largest(exposures, PAIRED_ASSETS))),
         "thresholds": THRESHOLDS.tolist(),
         "scores": pairs.SCORES.tolist(),
     }

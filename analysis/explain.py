@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from tailwatch.config import InputError, Settings
 from tailwatch.config.errors import unknown
 from tailwatch.config.portfolios import scenario_seed
-from tailwatch.prices.panel import Universe
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.record import Record
 from tailwatch.storage.queries import findings, fits, forecasts, holdings, ledger, prices, runs
 from tailwatch.storage.queries.forecasts import StoredForecast
@@ -65,6 +65,7 @@ def lineage(views: Views, rows: list[StoredForecast]) -> Iterator[Fact]:
             "superseded", f"commit {earlier.commit}", _some(earlier, "level", "var", "es", "written_at")
         )
     yield from _holdings(held)
+    yield from _terms(Universe.from_json(held.universe))
     yield from _prices(views, settings, held, head.known_commit)
     reads_ranges = settings.direct_behind(head.portfolio, head.model) is not None
     yield from _versions(views, held, head.known_commit, reads_ranges)
@@ -84,7 +85,7 @@ def lineage(views: Views, rows: list[StoredForecast]) -> Iterator[Fact]:
 
 def _holdings(held: HeldDay) -> Iterator[Fact]:
     for asset, amount, close, exposure in zip(
-        held.assets, held.amounts, held.closes, held.exposures, strict=True
+        held.assets, held.amounts, held.unit_value or held.closes, held.exposures, strict=True
     ):
         figures = {
             held.held_as: amount,
@@ -99,11 +100,21 @@ def _holdings(held: HeldDay) -> Iterator[Fact]:
             figures | {flag: True for flag, assets in flags.items() if asset in (assets or ())},
         )
     for asset in held.unpriced or ():
-        yield Fact("holdings", asset, "left out: it had had no close yet")
+        yield Fact("holdings", asset, "left out: it had had no close yet, or had lapsed")
     for part in held.parts or ():
         yield Fact("holdings", f"part {part}", dict(zip(held.assets, held.of_part(part), strict=True)))
     if held.positions_sha256:
         yield Fact("holdings", "positions file", {"sha256": held.positions_sha256})
+
+
+def _terms(universe: Universe) -> Iterator[Fact]:
+    for name, terms in universe.terms.items():
+        if terms.series[:1] != (name,):
+            yield Fact("terms", name, terms.model_dump(mode="json", exclude_none=True))
+    for name, curve in universe.curve_of.items():
+        yield Fact("terms", f"curve {name}", curve.model_dump(mode="json", exclude_none=True))
+    if universe.unlisted:
+        yield Fact("terms", "tenors without a quote yet", list(universe.unlisted))
 
 
 def _prices(views: Views, settings: Settings, held: HeldDay, known_commit: int) -> Iterator[Fact]:
@@ -114,6 +125,8 @@ def _prices(views: Views, settings: Settings, held: HeldDay, known_commit: int) 
         if route:
             steps = " ".join(f"{'*' if power > 0 else '/'} {rate}" for rate, power in route)
             yield Fact("prices", f"{asset} converted", steps)
+    for name, quotes in universe.differenced:
+        yield Fact("prices", f"{name} quotes", f"{quotes}, which moves by differences")
     if universe.predictors:
         yield Fact("prices", "predictors", list(universe.predictors))
     then = Views(Store(views.snapshot.root).snapshot(known_commit))

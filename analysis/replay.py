@@ -14,7 +14,7 @@ from tailwatch.analysis.corrections import FLOOR, correction, predates_correctio
 from tailwatch.config import Settings
 from tailwatch.portfolios.market import Market, load_market
 from tailwatch.portfolios.warm_start import WarmStart
-from tailwatch.prices.panel import Universe
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.block import Book
 from tailwatch.risk.engine.walk import walk
 from tailwatch.risk.floor import least_var
@@ -108,7 +108,7 @@ def _walked(market: Market, settings: Settings, group: Group) -> Figures:
     days = np.searchsorted(panel.dates, np.array([row.as_of for row in group], "datetime64[D]"))
     start = WarmStart.of(panel, days[0], held)
     rows = np.arange(start.anchor, days[-1] + 1)
-    money = np.zeros_like(panel.closes[rows])
+    money = np.zeros((len(rows), len(universe.assets)))
     money[days - start.anchor] = [row.exposures for row in group]
     models = {model: settings.model(name, model, universe.factors) for model in {row.model for row in group}}
     book = Book(name, models, held.levels, held.horizons, money, dict.fromkeys(models, np.isin(rows, days)))

@@ -18,7 +18,7 @@ from tailwatch.config.portfolios import Portfolio
 from tailwatch.config.versions import versions
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.risk.diagnostics.fitted import USUAL_MARGINS, Fitted
-from tailwatch.storage.queries import coverage, forecasts, ledger, runs
+from tailwatch.storage.queries import coverage, forecasts, instruments, ledger, runs
 from tailwatch.storage.queries.forecasts import Contribution, PartContribution, StoredForecast
 from tailwatch.storage.queries.ledger import Scope
 from tailwatch.storage.queries.runs import StoredRun
@@ -56,6 +56,8 @@ class PortfolioFigures:
     not_fresh: str
     contributions: dict[Choice, list[Contribution]]
     parts: list[PartContribution]
+    factors: list[instruments.FactorContribution]
+    sensitivities: list[instruments.HoldingSensitivities]
     validation: Validation
     origins: list[StoredForecast]
     charts: Row
@@ -135,6 +137,8 @@ def _portfolio(
         not_fresh=latest.not_fresh,
         contributions=contributions,
         parts=forecasts.part_contributions(views, now) if held.parts else [],
+        factors=instruments.factor_contributions(views, now) if latest.held.unit_value else [],
+        sensitivities=instruments.sensitivities(views, name, as_of) if latest.held.unit_value else [],
         validation=_validation(views, tests, scope, held),
         origins=list({(row.model, row.commit, row.timing): row for row in latest.forecasts}.values()),
         charts=stored_charts(views, tests, latest, models) | charts | {"member": member},

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tailwatch.analysis.dated_portfolio import DatedPortfolio
 from tailwatch.config import InputError
 from tailwatch.config.errors import unknown
@@ -39,6 +37,6 @@ def stress(portfolio: DatedPortfolio, model: str, asset: str, shock: float) -> S
     returns = stressed_scenarios(block, applied, column, shock)
     means = returns.mean(axis=0)
     usual = floored(measure(scenarios(block, applied), exposures, levels))
-    window = np.expm1(daily_returns(portfolio.period.panel, portfolio.day)[-portfolio.held.window :])
+    window = daily_returns(portfolio.period.panel, portfolio.day)[-portfolio.held.window :]
     doubt = contradicting_pnl(window, exposures, column, shock, float(means @ exposures))
     return StressResult(measure(returns, exposures, levels), usual, means, means * exposures, doubt)

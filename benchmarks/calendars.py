@@ -10,7 +10,8 @@ import pandas as pd
 from tailwatch.config.models import Model
 from tailwatch.config.portfolios import scenario_seed
 from tailwatch.portfolios.engine_input import make_block
-from tailwatch.prices.panel import Panel, Series, Universe, align
+from tailwatch.prices.panel import Panel, Series, align
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.block import Book
 from tailwatch.risk.engine.walk import walk
 from tailwatch.risk.numerics.arrays import Floats

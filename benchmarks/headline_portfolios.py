@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tailwatch.prices.panel import Panel, Series, Universe, align, day_ranges
+from tailwatch.prices.panel import Panel, Series, align, day_ranges
+from tailwatch.prices.universe import Universe
 
 ZONES, INDEX, BOTH, OTHER = "time zones, closes only", "one index, range and VIX", "both together", "other"
 FIRST, LAST = "2003-06-01", "2024-12-31"

@@ -9,7 +9,8 @@ import pandas as pd
 
 from benchmarks.calendars import LEVELS, WINDOW, forecasts
 from tailwatch.portfolios.engine_input import proxied_shares
-from tailwatch.prices.panel import Panel, Series, Universe, align
+from tailwatch.prices.panel import Panel, Series, align
+from tailwatch.prices.universe import Universe
 
 KEPT = (10, 60, 250)
 

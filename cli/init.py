@@ -18,10 +18,11 @@ from tailwatch.config.portfolios import DEFAULT_MODELS, MIN_WINDOW
 from tailwatch.config.reading import ReadOptions
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.portfolio_set import PortfolioSet
-from tailwatch.prices.panel import Series, Universe, align
+from tailwatch.prices.panel import Series, align
 from tailwatch.prices.positions.recognise import recognise
 from tailwatch.prices.positions.telling import TradesError
 from tailwatch.prices.sources.path import find_files
+from tailwatch.prices.universe import Universe
 
 # The longest of these that leaves some days to backtest is used.
 WINDOWS = (870, 500, 250, MIN_WINDOW)

@@ -8,10 +8,14 @@ from tailwatch.config.portfolios import MOST_CARRIED, Portfolio
 from tailwatch.portfolios.engine_input import proxied_shares
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.periods import Days, HoldingPeriod
-from tailwatch.prices.panel import Panel, Universe
+from tailwatch.prices.panel import Panel
 from tailwatch.prices.quality import Finding
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.risk.record import OK
+
+# A bond may mature so many years after the longest tenor before its forecasts are flagged.
+MOST_BEYOND = 1.0
 
 
 @dataclass(frozen=True)
@@ -39,25 +43,26 @@ def data_quality(
             in_window(panel, days, portfolio.window, finding), relying_on(universe, finding.asset)
         )
     unpriced = list(period.holding.statements[0].unpriced)
-    carried = np.column_stack(
-        [
-            ages[:, universe.series.index(a)] > 0 if a in universe.quoted else np.zeros(len(days), bool)
-            for a in universe.assets
-        ]
-    )
+    columns = {name: column for column, name in enumerate(universe.series)}
+    carried = np.zeros(proxied.shape, bool)
+    for asset, names in enumerate(universe.underlyings.values()):
+        if names:
+            carried[:, asset] = (ages[:, [columns[name] for name in names]] > 0).all(axis=1)
+    behind = (ages > 0) | _interpolated(panel, days, market)
     flags = {
-        "carried": (ages > 0).any(axis=1),
+        "carried": behind.any(axis=1),
         "late": ((ages > 0) & traded).any(axis=1),
         "mostly-carried": own & ((shares(period.held(days).money) * carried).sum(axis=1) > MOST_CARRIED),
         "suspended": own & (ages > portfolio.max_carry_days).any(axis=1),
         "set-aside": doubted.any(axis=1),
         "unpriced": np.full(len(days), bool(unpriced)),
+        "extrapolated": _beyond_the_curve(panel, days),
     }
     series, assets = np.array(universe.series), np.array(universe.assets)
     return [
         DataQuality(
             status=",".join(flag for flag, raised in flags.items() if raised[row]) or OK,
-            carried=series[ages[row] > 0].tolist(),
+            carried=series[behind[row]].tolist(),
             proxied=assets[proxied[row]].tolist(),
             set_aside=assets[doubted[row]].tolist(),
             unpriced=unpriced,
@@ -69,7 +74,7 @@ def data_quality(
 def held_ages(panel: Panel, days: Days) -> np.ndarray:
     """The calendar days for which each series' close has been carried; 0 for one that is only a proxy."""
     universe = panel.universe
-    return panel.ages[days] * np.isin(universe.series, [*universe.quoted, *universe.rates])
+    return panel.ages[days] * np.isin(universe.series, universe.valuing)
 
 
 def in_window(panel: Panel, days: Days, window: int, finding: Finding) -> Flags:
@@ -79,9 +84,9 @@ def in_window(panel: Panel, days: Days, window: int, finding: Finding) -> Flags:
 
 
 def relying_on(universe: Universe, series: str) -> Flags:
-    """Which assets are valued from a series: as their price, or as an exchange rate."""
-    priced = np.array(universe.assets) == series if series in universe.quoted else False
-    return priced | np.array([series in dict(route) for route in universe.routes])
+    """Which assets are valued from a series, be it only as an exchange rate."""
+    held = zip(universe.valued_from.values(), universe.routes, strict=True)
+    return np.array([series in own or series in dict(route) for own, route in held])
 
 
 def shares(money: Floats) -> Floats:
@@ -89,3 +94,30 @@ def shares(money: Floats) -> Floats:
     sizes = np.abs(np.nan_to_num(money))
     gross = sizes.sum(axis=1, keepdims=True)
     return np.divide(sizes, gross, out=np.zeros(sizes.shape), where=gross > 0)
+
+
+def _interpolated(panel: Panel, days: Days, market: Market) -> Flags:
+    """The tenors that are in their curve without a quote of their own, shaped (days, series)."""
+    universe, found = panel.universe, np.zeros((len(days), len(panel.universe.series)), bool)
+    for _, name in (tenor for tenors in universe.tenors.values() for tenor in tenors):
+        column = universe.series.index(name)
+        quoted = np.isin(panel.dates[days], market.history[name].dates)
+        found[:, column] = np.isfinite(panel.levels[days, column]) & ~quoted
+    return found
+
+
+def _beyond_the_curve(panel: Panel, days: Days) -> Flags:
+    """The days on which some bond matures well after its curve's longest tenor."""
+    universe, found = panel.universe, np.zeros(len(days), bool)
+    for curve, tenors in universe.tenors.items():
+        if due := [
+            each.maturity for each in universe.terms.values() if each.kind == "bond" and each.curve == curve
+        ]:
+            quoted = np.isfinite(
+                panel.levels[np.ix_(days, [universe.series.index(name) for _, name in tenors])]
+            )
+            longest = (quoted * [years for years, _ in tenors]).max(axis=1)
+            found |= (np.datetime64(max(due)) - panel.dates[days]).astype(
+                int
+            ) / 365.25 > longest + MOST_BEYOND
+    return found

@@ -6,8 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from tailwatch.config.models import Model
-from tailwatch.prices.panel import UNLISTED, Panel, Universe
-from tailwatch.prices.schedule import RECENT_DATES, expected_closes
+from tailwatch.portfolios.factor_layout import (
+    by_factor,
+    factor_map,
+    factor_moves,
+    factor_names,
+    fixed_columns,
+    moves_between,
+)
+from tailwatch.portfolios.valuations import valuation_on
+from tailwatch.prices.panel import UNLISTED, Panel
+from tailwatch.prices.schedule import RECENT_DATES, Expected, expected_closes
+from tailwatch.prices.universe import Universe
 from tailwatch.prices.weeks import weekdays_between
 from tailwatch.risk import block
 from tailwatch.risk.block import Block, Book, Fits, MarginKey
@@ -42,10 +52,14 @@ def make_block(
     factors: Factors | None = None
     if universe.holidays == "own":
         returns, factors = _history(panel, first, last, _depth(window))
-        factors = replace(factors, schedules=tuple(_schedule(panel, row, horizon) for row in rows))
+        coming = {row: expected_closes(panel, row, horizon) for row in rows}
+        factors = replace(factors, schedules=tuple(_schedule(universe, each) for each in coming.values()))
+        if universe.instruments:
+            valuations = (valuation_on(panel, row, each.dates) for row, each in coming.items())
+            factors = replace(factors, valuations=tuple(valuations))
     else:
         returns = panel.returns[first - window : last]
-        if _fixed(universe):
+        if fixed_columns(universe):
             factors = _ordinary(universe, len(returns), window, horizon)
     signals = _signals(panel, last - len(returns) + 1, last)
     return Block(universe.assets, returns, window, draws, seed, tuple(books), previous, factors, signals)
@@ -73,6 +87,8 @@ def _closes_behind(panel: Panel, first: int, last: int, window: int) -> Iterator
         panel.ages[start + 1 : last + 1],
         panel.weeks[start + 1 : last + 1],
     ]
+    if panel.universe.instruments:
+        parts.append(panel.levels[start + 1 : last + 1])
 
     def joined(rows: slice) -> bytes:
         # NaN has more than one pattern of bits.
@@ -91,13 +107,15 @@ def earliest_close(panel: Panel, row: int, window: int) -> np.datetime64:
 
 
 @one_thread()
-def daily_returns(panel: Panel, row: int) -> Floats:
-    """The assets' log returns up to a row, shaped (row, assets), with a stand-in where one has no history.
+def past_moves(panel: Panel, row: int) -> Floats:
+    """The factors' moves up to a row, shaped (row, factors), with a stand-in where one has no history.
 
     As in `Panel.returns`, entry i is the move to `dates[i + 1]`, and a carried close does not move.
     """
-    if panel.universe.holidays != "own" or not row:
+    if panel.universe.holidays != "own":
         return panel.returns[:row]
+    if not row:
+        return np.empty((0, len(panel.universe.factors)))
     returns, factors = _history(panel, row, row, row)
     needed = absent(np.isfinite(returns))
     if needed.any():
@@ -105,12 +123,30 @@ def daily_returns(panel: Panel, row: int) -> Floats:
         returns = np.where(
             needed, stand_in(scaled, needed, factors.spans, factors.dates, factors)[0], returns
         )
-    return np.ascontiguousarray(factors.positions.log_returns(np.nan_to_num(returns)))
+    return np.nan_to_num(returns[:, : factors.modelled])
+
+
+@one_thread()
+def returns_given(panel: Panel, row: int, moves: Floats, horizon: int = 1) -> Floats:
+    """The assets' simple returns from a row's close, were the factors to make each row of `moves`.
+
+    Instruments are fully revalued `horizon` valuation dates later; at 0, no time passes.
+    """
+    if panel.universe.instruments:
+        coming = expected_closes(panel, row, max(horizon, 1)).dates
+        return valuation_on(panel, row, coming).returns(moves, horizon)
+    own = panel.universe.holidays == "own"
+    return np.expm1(np.ascontiguousarray(factor_map(panel.universe).log_returns(moves)) if own else moves)
+
+
+def daily_returns(panel: Panel, row: int) -> Floats:
+    """What a row's holdings would return on each of the days of `past_moves`, as simple returns."""
+    return returns_given(panel, row, past_moves(panel, row))
 
 
 def margin_keys(universe: Universe, model: Model) -> list[MarginKey]:
     """The keys of `Fits.margins` that a model needs. Its margins should be those of `universe.factors`."""
-    return block.margin_keys(universe.factors, _fixed(universe), model)
+    return block.margin_keys(universe.factors, fixed_columns(universe), model)
 
 
 def proxied_shares(panel: Panel, first: int, last: int, window: int) -> Floats:
@@ -121,12 +157,17 @@ def proxied_shares(panel: Panel, first: int, last: int, window: int) -> Floats:
     shares = np.zeros((last - first + 1, len(panel.universe.assets)))
     if panel.universe.holidays != "own":
         return shares
-    depth, positions = _depth(window), _positions(panel.universe)
+    depth, universe = _depth(window), panel.universe
+    columns = {name: column for column, name in enumerate(universe.factors)}
+    behind = [
+        [columns[name] for name in (*universe.valued_from[asset], *dict(route))]
+        for asset, route in zip(universe.assets, universe.routes, strict=True)
+    ]
     seen = np.isfinite(_returns(panel, first - depth + 1, last)[0])
     for day in range(len(shares)):
         own = lacking(seen[day : day + depth], window).mean(axis=0)
         if own.any():
-            shares[day] = [max(own[c] for c, _ in positions.terms(asset)) for asset in range(shares.shape[1])]
+            shares[day] = [own[each].max(initial=0) for each in behind]
     return shares
 
 
@@ -134,91 +175,43 @@ def _depth(window: int) -> int:
     return int(DEPTH * window)
 
 
-def _names(universe: Universe) -> tuple[str, ...]:
-    return tuple(dict.fromkeys([*universe.factors, *universe.priced]))
-
-
-def _fixed(universe: Universe) -> tuple[int, ...]:
-    """Without calendars of their own, exchange rates are no factors, so foreign cash is a moving asset."""
-    fixed = dict(universe.fixed)
-    return tuple(
-        column
-        for column, (asset, route) in enumerate(zip(universe.assets, universe.routes, strict=True))
-        if asset in fixed and (universe.holidays == "own" or not route)
-    )
-
-
-def _positions(universe: Universe) -> FactorMap:
-    columns = {name: column for column, name in enumerate(universe.factors)}
-    signs = dict.fromkeys(_inverted(universe), -1)
-    return FactorMap(
-        tuple(
-            tuple((columns[rate], power * signs.get(rate, 1)) for rate, power in route)
-            for route in universe.routes
-        )
-    )
-
-
-def _inverted(universe: Universe) -> set[str]:
-    """The exchange rates that are modelled upside down, so that a rise is a gain however they are quoted.
-
-    A copula with one tail, or with only positive dependence, would otherwise depend on the quotation.
-    """
-    if universe.holidays != "own":
-        return set()
-    steps = [step for route in universe.routes for step in route]
-    other_uses = {*universe.assets, *(proxy for _, proxy in universe.proxies)}
-    return (
-        {rate for rate, power in steps if power < 0}
-        - {rate for rate, power in steps if power > 0}
-        - other_uses
-    )
-
-
-def _by_factor(universe: Universe, by_series: np.ndarray, fixed: np.ndarray | float) -> np.ndarray:
-    """An array whose last axis is the series, laid out by factor. Fixed prices take the value `fixed`."""
-    columns = {name: column for column, name in enumerate(universe.series)}
-    by_factor = by_series[..., [columns.get(name, 0) for name in _names(universe)]]
-    by_factor[..., list(_fixed(universe))] = fixed
-    return by_factor
-
-
 def _returns(panel: Panel, first: int, last: int) -> tuple[Floats, Ints, Ints]:
-    """For each factor, the log return that ends on each row, the weekdays that it spans, and the day number
+    """For each factor, the move that ends on each row, the weekdays that it spans, and the day number
     of the close that it starts from. A row with no new close, or before the panel begins, is NaN."""
     universe, padding = panel.universe, max(1 - first, 0)
     rows = slice(first + padding - 1, last + 1)
     quotes, ages = panel.quotes[rows], panel.ages[rows]
     closed = panel.dates[rows, None] - ages
     fresh = (ages[:-1] != UNLISTED) & (closed[1:] > closed[:-1])
-    returns = np.where(fresh, np.log(quotes[1:] / quotes[:-1]), np.nan)
-    returns[:, np.isin(universe.series, list(_inverted(universe)))] *= -1
+    returns = np.where(fresh, factor_moves(panel, quotes[:-1], quotes[1:], last), np.nan)
     spans = np.where(fresh, weekdays_between(panel.weeks[rows][1:], closed[:-1], closed[1:]), 1)
 
     def laid_out(values: np.ndarray, empty: float, fixed: float) -> np.ndarray:
-        return _by_factor(universe, np.pad(values, ((padding, 0), (0, 0)), constant_values=empty), fixed)
+        return by_factor(universe, np.pad(values, ((padding, 0), (0, 0)), constant_values=empty), fixed)
 
     return laid_out(returns, np.nan, 0), laid_out(spans, 1, 1), laid_out(closed[:-1].astype(np.int64), 0, 0)
 
 
 def _history(panel: Panel, first: int, last: int, depth: int) -> tuple[Floats, Factors]:
     """The factors' returns for the days `first` to `last`, and all about them but their schedules."""
-    universe, names, start = panel.universe, _names(panel.universe), first - depth + 1
+    universe, names, start = panel.universe, factor_names(panel.universe), first - depth + 1
     returns, spans, began = _returns(panel, start, last)
     rows, columns = np.arange(start, last + 1), {name: column for column, name in enumerate(names)}
     counted = np.isfinite(returns)
-    counted[:, [*_fixed(universe), *range(len(universe.factors), len(names))]] = False
+    counted[:, [*fixed_columns(universe), *range(len(universe.factors), len(names))]] = False
     return returns, Factors(
         names=names,
         modelled=len(universe.factors),
-        positions=_positions(universe),
-        fixed=_fixed(universe),
+        positions=factor_map(universe),
+        fixed=fixed_columns(universe),
         proxies={columns[asset]: columns[proxy] for asset, proxy in universe.proxies if asset != proxy},
         depth=depth,
         dates=panel.dates[rows.clip(0)].astype(np.int64) + rows.clip(max=0),
         spans=spans.astype(np.int32),
         together=_together(counted, began),
         schedules=(),
+        differenced=tuple(columns[name] for name, _ in universe.differenced if name in columns),
+        derived=tuple(range(len(universe.linear), len(universe.factors))) if universe.instruments else (),
     )
 
 
@@ -229,9 +222,10 @@ def _signals(panel: Panel, first: int, last: int) -> Signals:
         slice(first + padding - 1, last + 1),
         [universe.series.index(p) for p in universe.predictors],
     )
-    ranges = _by_factor(universe, panel.ranges[rows][1:], np.nan)[:, : len(universe.factors)]
-    quotes, closed = panel.quotes[rows, columns], panel.dates[rows, None] - panel.ages[rows, columns]
-    returns = np.where(closed[1:] > closed[:-1], np.log(quotes[1:] / quotes[:-1]), np.nan)
+    ranges = by_factor(universe, panel.ranges[rows][1:], np.nan)[:, : len(universe.factors)]
+    quotes, closed = panel.quotes[rows], panel.dates[rows, None] - panel.ages[rows, columns]
+    moves = moves_between(panel, quotes[:-1], quotes[1:], last) if columns else quotes[1:]
+    returns = np.where(closed[1:] > closed[:-1], moves[:, columns], np.nan)
     # One layout, however many rows there are, gives one order of summing.
     ranges, returns = (
         np.ascontiguousarray(np.pad(values, ((padding, 0), (0, 0)), constant_values=np.nan))
@@ -250,14 +244,13 @@ def _together(seen: Flags, began: Ints) -> Flags:
     return together
 
 
-def _schedule(panel: Panel, row: int, horizon: int) -> ExpectedCloses:
-    universe, expected = panel.universe, expected_closes(panel, row, horizon)
-    size, every = len(universe.factors), np.arange(1, horizon + 1)[:, None]
+def _schedule(universe: Universe, expected: Expected) -> ExpectedCloses:
+    size, every = len(universe.factors), np.arange(1, len(expected.dates) + 1)[:, None]
     closes, reached, weekdays = (
-        _by_factor(universe, counts, every)[:, :size].astype(np.int16)
+        by_factor(universe, counts, every)[:, :size].astype(np.int16)
         for counts in (expected.closes, expected.reached, expected.weekdays)
     )
-    return ExpectedCloses(_by_factor(universe, expected.carried, 0)[:size], closes, reached, weekdays)
+    return ExpectedCloses(by_factor(universe, expected.carried, 0)[:size], closes, reached, weekdays)
 
 
 def _ordinary(universe: Universe, rows: int, window: int, horizon: int) -> Factors:
@@ -268,7 +261,7 @@ def _ordinary(universe: Universe, rows: int, window: int, horizon: int) -> Facto
         names=universe.assets,
         modelled=size,
         positions=FactorMap(((),) * size),
-        fixed=_fixed(universe),
+        fixed=fixed_columns(universe),
         proxies={},
         depth=window,
         dates=np.arange(rows),

@@ -1,5 +1,6 @@
 """What a portfolio holds, and when."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -9,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tailwatch.config import Settings
+from tailwatch.portfolios.instruments import tenors_of, terms_of
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.statements import Statement, starting_on
 from tailwatch.portfolios.universe import universe_of
-from tailwatch.prices.panel import Dates, Floats, Universe
+from tailwatch.prices.panel import Dates, Floats
+from tailwatch.prices.universe import Universe
 
 NEVER = np.datetime64("9999-12-31")
 # Parts that cancel exactly leave this share of their gross, so that the asset's marginal risk is measured.
@@ -82,7 +85,9 @@ def group_holdings(
     """
     held = {asset for statement in statements for asset in statement.assets}
     exits = sorted({day for asset in held if (day := market.ends(asset))})
-    for day in exits:
+    tenors = tenors_of(terms_of(held, settings, market).values(), settings)
+    starts = sorted({market.first_close(series) for series in tenors} - {date.max})
+    for day in (*exits, *starts):
         if statements[0].since < day:
             statements = [*(each for each in statements if each.since < day), *starting_on(statements, day)]
 
@@ -92,7 +97,7 @@ def group_holdings(
             if exits
             else []
         )
-        return each.assets, ended, each.unpriced, each.held_as, each.sha256
+        return each.assets, ended, bisect_right(starts, each.since), each.unpriced, each.held_as, each.sha256
 
     groups = [list(own) for _, own in groupby(statements, kind)]
     ends = [np.datetime64(group[0].since) for group in groups[1:]] + [NEVER]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from functools import cached_property
 
@@ -13,8 +13,10 @@ from tailwatch.config.exchanges import Exchange
 from tailwatch.config.sources import Asset
 from tailwatch.prices import calendars
 from tailwatch.prices.adjustments import Adjusted, adjust, borne_out
-from tailwatch.prices.panel import Dates, Floats, Panel, Series, Universe, align, day_ranges
+from tailwatch.prices.panel import Dates, Floats, Panel, Series, align, day_ranges
 from tailwatch.prices.quality import Finding
+from tailwatch.prices.tenors import completed
+from tailwatch.prices.universe import Universe
 from tailwatch.storage.manifest import DataFile
 from tailwatch.storage.queries import findings, prices
 from tailwatch.storage.queries.prices import Rescaling
@@ -44,7 +46,8 @@ class Market:
     files: tuple[DataFile, ...] = ()
     ranges: dict[str, Floats] = field(default_factory=dict)
     amendments: Mapping[str, Exchange] = field(default_factory=dict)
-    _aligned: dict[tuple[Universe, Doubts], tuple[Panel, Floats]] = field(default_factory=dict, init=False)
+    _aligned: dict[tuple[object, Doubts], tuple[Panel, Floats]] = field(default_factory=dict, init=False)
+    _panels: dict[tuple[Universe, Doubts], Panel] = field(default_factory=dict, init=False)
 
     def at(self, views: Views) -> "Market":
         """The prices as `views` has them, read again only if they have changed."""
@@ -88,23 +91,37 @@ class Market:
 
     def panel(self, universe: Universe, doubts: Doubts = ()) -> Panel:
         """The aligned closes without splits or `doubts`, up to any date whose close is still awaited."""
-        return self._align(universe, doubts)[0]
+        if (universe, doubts) not in self._panels:
+            self._panels[universe, doubts] = replace(self._align(universe, doubts)[0], universe=universe)
+        return self._panels[universe, doubts]
 
     def closes(self, universe: Universe, doubts: Doubts = ()) -> Floats:
-        """For each row of the panel, the value of one unit of each asset as units were then counted."""
+        """For each row of the panel, the value of a unit of each linear asset as units were then counted."""
         return self._align(universe, doubts)[1]
 
+    def first_close(self, name: str) -> date:
+        """The last date there is, for a series without any."""
+        return self.history[name].dates[0].item() if name in self.history else date.max
+
     def _align(self, universe: Universe, doubts: Doubts) -> tuple[Panel, Floats]:
-        if (universe, doubts) not in self._aligned:
+        key = universe.alignment, doubts
+        if key not in self._aligned:
             series = {name: self._adjusted(name, doubts) for name in universe.series}
-            ranges = {name: self._ranges(name, each) for name, each in series.items() if name in self.ranges}
-            panel = align(universe, {name: each.continuous for name, each in series.items()}, ranges)
-            closes = panel.closes
+            ranged = self.ranges.keys() - dict(universe.differenced)
+            ranges = {name: self._ranges(name, each) for name, each in series.items() if name in ranged}
+            for tenors in universe.tenors.values():
+                years, names = zip(*tenors, strict=True)
+                series |= zip(
+                    names, completed(years, [self._adjusted(n, doubts) for n in names]), strict=True
+                )
+            panel = quoted = align(universe, {name: each.continuous for name, each in series.items()}, ranges)
             if any(each.continuous is not each.quoted for each in series.values()):
-                closes = align(universe, {name: each.quoted for name, each in series.items()}).closes
+                quoted = align(universe, {name: each.quoted for name, each in series.items()})
+            if universe.instruments:
+                panel = replace(panel, levels=quoted.levels)
             end = min(self._first_awaited(name, panel.dates) for name in universe.series)
-            self._aligned[universe, doubts] = panel.head(end), closes[:end]
-        return self._aligned[universe, doubts]
+            self._aligned[key] = panel.head(end), quoted.closes[:end]
+        return self._aligned[key]
 
     def _adjusted(self, name: str, doubts: Doubts) -> Adjusted:
         series, splits, own = self.history[name], self.splits(name), [f for f in doubts if f.asset == name]

@@ -77,12 +77,12 @@ def _material(
     period: HoldingPeriod, portfolio: Portfolio, market: Market, touched: dict[Finding, Flags]
 ) -> dict[Finding, Flags]:
     """The days on which each finding concerns too much of the book: alone, or with those not yet undone."""
-    universe, money = period.panel.universe, period.held(period.days).money
+    universe, money = period.panel.universe, period.held(period.days).money.copy()
     if period.holding.held_as == "units":
         # A doubtful fall must not shrink a holding out of sight, so it is sized as it was before.
         linked = period.panel.closes[period.days] / market.panel(universe).closes[period.days]
         raw = market.closes(universe)[period.days] / period.closes[period.days]
-        money = money * np.maximum(linked * raw, 1)
+        money[:, np.isin(universe.assets, list(universe.linear))] *= np.maximum(linked * raw, 1)
     sizes, lasting = shares(money), {}
     together = np.zeros(sizes.shape, bool)
     for finding, days in touched.items():

@@ -12,6 +12,7 @@ from tailwatch.config.errors import unknown
 from tailwatch.config.portfolios import Portfolio
 from tailwatch.portfolios.holdings import Exposures, Holding
 from tailwatch.portfolios.market import Doubts, Market
+from tailwatch.portfolios.valuations import unit_exposures
 from tailwatch.prices.panel import Dates, Panel
 from tailwatch.risk.numerics.arrays import Flags, Floats
 
@@ -22,7 +23,7 @@ Days = NDArray[np.int64]
 class HoldingPeriod:
     """The due dates on which the same assets are held, and the same `doubts` are set aside.
 
-    `days` are their rows in the panel. `closes` has the value of a unit for each row of the panel.
+    `days` are their rows in the panel. `closes` has the value of a unit of each linear asset, on every row.
     """
 
     holding: Holding
@@ -40,7 +41,11 @@ class HoldingPeriod:
 
     def held(self, days: Days) -> Exposures:
         """What is held at some rows of the panel."""
-        return self.holding.on(self.panel.dates[days], self.closes[days])
+        return self.holding.on(self.panel.dates[days], self.unit_exposures(days))
+
+    def unit_exposures(self, days: Days) -> Floats:
+        """The money in a unit of each asset at some rows of the panel."""
+        return unit_exposures(self.panel, self.closes, days.tolist())
 
 
 def holding_periods(
@@ -75,7 +80,8 @@ def holding_periods(
             due &= panel.dates >= np.datetime64(portfolio.start)
         elif not periods:
             due[: portfolio.window] = False
-        due &= np.isfinite(panel.closes).all(axis=1)  # An exchange rate may begin later than its asset.
+        # An exchange rate may begin later than its asset.
+        due &= np.isfinite(panel.quotes[:, : len(holding.universe.valuing)]).all(axis=1)
         periods += _by_doubts(holding, market, np.flatnonzero(due))
     if not periods or periods[0].days[0] < portfolio.window:
         panel = periods[0].panel if periods else panel

@@ -2,23 +2,34 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
+from functools import cached_property
 
-from tailwatch.config import Settings
+from tailwatch.config import InputError, Settings
+from tailwatch.config.errors import listed
 from tailwatch.portfolios.holdings import Holding, group_holdings
+from tailwatch.portfolios.instruments import (
+    absent_tenors,
+    check_held,
+    first_value,
+    terms_of,
+    with_published_terms,
+)
 from tailwatch.portfolios.kept_defaults import with_kept_defaults
 from tailwatch.portfolios.market import Market, load_market
 from tailwatch.portfolios.periods import HoldingPeriod, holding_periods
 from tailwatch.portfolios.stated import Stated, read_stated
 from tailwatch.portfolios.statements import (
     Statement,
-    from_first_closes,
     summed,
     through_splits,
     with_published_past,
+    within_lives,
 )
 from tailwatch.storage.queries import holdings
 from tailwatch.storage.queries.holdings import HeldDay
 from tailwatch.storage.views import Views
+
+LAPSED = "lapsed, and left out from then on"
 
 
 class PortfolioSet:
@@ -65,15 +76,35 @@ class PortfolioSet:
     def holdings(self, name: str) -> list[Holding]:
         if name not in self._holdings:
             statements = self._statements(name, self.settings.portfolio(name).holidays == "own")
-            self._holdings[name] = group_holdings(statements, name, self.settings, self.market)
+            self._holdings[name] = group_holdings(statements, name, self._described, self.market)
         return self._holdings[name]
 
     def periods(self, name: str) -> list[HoldingPeriod]:
-        return holding_periods(self.settings, name, self.holdings(name), self.market)
+        try:
+            return holding_periods(self.settings, name, self.holdings(name), self.market)
+        except InputError as error:
+            lapses = (note for note in self.notes(name) if note.startswith(LAPSED))
+            raise InputError("\n".join([str(error), *lapses])) from None
 
     def notes(self, name: str) -> tuple[str, ...]:
-        """What was set aside or doubted in a portfolio's positions or trades, once they have been read."""
-        return self._stated[name].notes if name in self._stated else ()
+        """What was set aside or doubted in a portfolio's holdings, once they have been read."""
+        if name not in self._stated:
+            return ()
+        stated, market = self._stated[name], self.market
+        last = next((s for s in reversed(stated.statements) if s.since <= market.last_date), None)
+        terms = terms_of(last.assets if last else (), self._described, market)
+        found = [*stated.notes, *absent_tenors(terms, self._described, market)]
+        lapsed = {
+            asset: each.lapses
+            for asset, each in terms.items()
+            if each.lapses and each.lapses <= market.last_date
+        }
+        if lapsed:
+            each = listed(
+                f"{asset} on {lapsed[asset]}" for asset in sorted(lapsed, key=lapsed.__getitem__)[::-1]
+            )
+            found.append(f"{LAPSED}: {each}. Replace what has lapsed with the cash that it paid")
+        return tuple(found)
 
     def sold_on(self, name: str) -> date | None:
         """The date from which the portfolio holds nothing, if the prices reach it."""
@@ -87,5 +118,20 @@ class PortfolioSet:
         if name not in self._stated:
             self._stated[name] = read_stated(self.settings, name, self.market)
         stated = through_splits(self._stated[name].statements, self.market)
-        stated = from_first_closes(stated, self.market) if ragged else stated
+        for in_units in {statement.held_as == "units" for statement in stated}:
+            check_held(self._stated[name].assets, in_units, self._described, self.market)
+        if ragged:
+            stated = within_lives(stated, self._lives(name), expects_lapses=bool(portfolio.trades))
         return with_published_past(stated, self._past.get(name, ()), self.market)
+
+    def _lives(self, name: str) -> dict[str, tuple[date, date]]:
+        assets, market = self._stated[name].assets, self.market
+        lives = {asset: (market.first_close(asset), date.max) for asset in assets if asset in market.history}
+        for asset, terms in terms_of(assets, self._described, market).items():
+            lives[asset] = first_value(terms, self._described, market), terms.lapses or date.max
+        return lives
+
+    @cached_property
+    def _described(self) -> Settings:
+        """Published dates keep their instruments, so a lapsed one can be removed from the settings."""
+        return with_published_terms(self.settings, (day for days in self._past.values() for day in days))

@@ -16,7 +16,10 @@ from tailwatch.portfolios.holdings import Exposures, Holding
 from tailwatch.portfolios.market import Doubts, Market
 from tailwatch.portfolios.periods import Days, HoldingPeriod
 from tailwatch.portfolios.statements import Statement
-from tailwatch.prices.panel import Dates, Universe
+from tailwatch.portfolios.universe import differenced
+from tailwatch.portfolios.valuations import unit_exposures
+from tailwatch.prices.panel import Dates
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.numerics.arrays import Flags
 from tailwatch.storage.queries import forecasts
 from tailwatch.storage.queries.forecasts import SeriesKey
@@ -83,7 +86,8 @@ def published_periods(days: Sequence[HeldDay], portfolio: Portfolio, market: Mar
     @cache
     def universe(text: str) -> Universe:
         stated = portfolio.model_dump(include={"holidays", "weekends", "predictors"})
-        return replace(Universe.from_json(text), **stated)
+        found = replace(Universe.from_json(text), **stated)
+        return replace(found, differenced=differenced(found.series, market))
 
     def kind(day: HeldDay) -> tuple[Universe, Doubts, object]:
         own = universe(day.universe)
@@ -107,7 +111,9 @@ def _period(
     moved = np.ones((len(held), len(first.assets)))
     if first.held_as == "units":
         scales = market.rescaled_since(panel.universe, [day.known_commit for day in held])
-        moved = closes[days] / (np.array([day.closes for day in held]) * scales)
+        moved = unit_exposures(panel, closes, days.tolist()) / (
+            np.array([day.closes for day in held]) * scales
+        )
     exposures = Exposures(
         np.array([day.amounts for day in held]),
         np.array([day.exposures for day in held]) * moved,

@@ -21,6 +21,11 @@ class Stated(NamedTuple):
     statements: list[Statement]
     notes: tuple[str, ...] = ()
 
+    @property
+    def assets(self) -> list[str]:
+        """All that is ever held."""
+        return sorted({asset for statement in self.statements for asset in statement.assets})
+
 
 def read_stated(settings: Settings, name: str, market: Market) -> Stated:
     """What a portfolio states. An undated list, like units in the settings, is held throughout."""

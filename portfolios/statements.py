@@ -14,7 +14,7 @@ class Statement:
     """The whole holding from the close of `since`. `amounts` are `units`, or `weights` of `value`.
 
     A sum of other portfolios has their statements in `parts`, and no amounts of its own.
-    `unpriced` names what is stated but has had no close yet, and so is not in `amounts`.
+    `unpriced` names what is stated but has had no close yet or has lapsed, and so is not in `amounts`.
     """
 
     since: date
@@ -82,18 +82,28 @@ def through_splits(statements: list[Statement], market: Market) -> list[Statemen
     return found
 
 
-def from_first_closes(statements: list[Statement], market: Market) -> list[Statement]:
-    """Hold no asset before its first close, when it has no value to gain or lose."""
+def within_lives(
+    statements: list[Statement], lives: Mapping[str, tuple[date, date]], expects_lapses: bool
+) -> list[Statement]:
+    """Hold an asset only from the first date of its life, when it gets a value, until the second.
+
+    Outside those it is `unpriced`, unless it lapses after a dated statement, or `expects_lapses`.
+    """
     found = []
     for statement, until in zip(statements, _ends(statements), strict=True):
-        priced = [asset for asset in statement.assets if asset in market.history]
-        begins = {asset: market.history[asset].dates[0].item() for asset in priced}
-        for since in sorted(
-            {statement.since, *(day for day in begins.values() if statement.since < day < until)}
-        ):
-            unpriced = tuple(asset for asset, day in begins.items() if day > since)
-            amounts = {asset: amount for asset, amount in statement.amounts.items() if asset not in unpriced}
-            found.append(replace(statement, since=since, amounts=amounts, unpriced=unpriced))
+        own = {asset: lives[asset] for asset in statement.assets if asset in lives}
+        changes = {day for life in own.values() for day in life if statement.since < day < until}
+        for since in sorted({statement.since, *changes}):
+            out = {asset for asset, (first, end) in own.items() if not first <= since < end}
+            ordinary = {
+                asset
+                for asset in out
+                if (end := own[asset][1]) <= since and (expects_lapses or date.min < statement.since <= end)
+            }
+            amounts = {asset: amount for asset, amount in statement.amounts.items() if asset not in out}
+            found.append(
+                replace(statement, since=since, amounts=amounts, unpriced=tuple(sorted(out - ordinary)))
+            )
     return found
 
 

@@ -1,21 +1,20 @@
 """Closes of several markets, aligned on one portfolio's dates and in its currency."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, reduce
-from typing import Any, Literal, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.config.errors import InputError
 from tailwatch.prices import calendars
+from tailwatch.prices.universe import Universe
 from tailwatch.prices.weeks import MONDAY_TO_FRIDAY, SATURDAY, Weeks, day_of_week, trades_on, usual_weeks
 
 Dates = NDArray[np.datetime64]
 Floats = NDArray[np.float64]
-Route = tuple[tuple[str, int], ...]
 
 # The age of a series before its first close.
 UNLISTED = -1
@@ -30,83 +29,16 @@ class Series(NamedTuple):
     closes: Floats
 
 
-@dataclass(frozen=True)
-class Universe:
-    """The assets held, in order of name, and how they are aligned.
-
-    An asset's route lists the exchange-rate series, each with its power, that convert its closes.
-    `fixed` gives the price, in its own currency, of each asset that has no series, such as cash.
-    The rest matter only where `holidays` is "own": `weekends` says whether to value on Saturdays and
-    Sundays, `proxies` names the series that stands in for an asset, and `exchanges` a series' exchange.
-    `predictors` inform forecasts, whether or not they are held.
-    `amendments` has the fields of each `calendars.Amended` among those exchanges.
-    """
-
-    assets: tuple[str, ...]
-    routes: tuple[Route, ...]
-    holidays: Literal["carry", "drop", "own"]
-    weekends: bool | None = None
-    fixed: tuple[tuple[str, float], ...] = ()
-    proxies: tuple[tuple[str, str], ...] = ()
-    exchanges: tuple[tuple[str, str], ...] = ()
-    predictors: tuple[str, ...] = ()
-    amendments: tuple[tuple[str, tuple[str, ...], str | None], ...] = ()
-
-    @cached_property
-    def calendar_of(self) -> dict[str, str | calendars.Amended]:
-        """For each series that has an exchange, its calendar."""
-        amended = {each[0]: calendars.Amended(*each) for each in self.amendments}
-        return {name: amended.get(exchange, exchange) for name, exchange in self.exchanges}
-
-    @cached_property
-    def quoted(self) -> tuple[str, ...]:
-        """The assets that have a series."""
-        fixed = dict(self.fixed)
-        return tuple(asset for asset in self.assets if asset not in fixed)
-
-    @cached_property
-    def rates(self) -> tuple[str, ...]:
-        return tuple(sorted({rate for route in self.routes for rate, _ in route}))
-
-    @cached_property
-    def series(self) -> tuple[str, ...]:
-        """Every series that is read: those that are `priced`, then the other predictors."""
-        return tuple(dict.fromkeys([*self.priced, *self.predictors]))
-
-    @cached_property
-    def priced(self) -> tuple[str, ...]:
-        """The series that give the holdings' returns: the assets, the exchange rates, then the proxies."""
-        return tuple(dict.fromkeys([*self.quoted, *self.rates, *sorted(name for _, name in self.proxies)]))
-
-    @cached_property
-    def factors(self) -> tuple[str, ...]:
-        """What the engine models: the assets, and on their own calendars the exchange rates too."""
-        return tuple(dict.fromkeys([*self.assets, *self.rates])) if self.holidays == "own" else self.assets
-
-    @property
-    def dated_by(self) -> tuple[str, ...]:
-        """The series whose closes make the valuation dates. For cash alone, they are its exchange rates."""
-        return self.quoted or self.rates
-
-    def to_json(self) -> str:
-        """Fields at their defaults are left out, because stored digests rest on this text."""
-        values = ((field, getattr(self, field.name)) for field in fields(self))
-        return json.dumps({field.name: value for field, value in values if value != field.default})
-
-    @classmethod
-    def from_json(cls, text: str) -> Self:
-        return cls(**{name: _tuples(value) for name, value in json.loads(text).items()})
-
-
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """`closes`, shaped (dates, assets), are in the portfolio's currency, and carried where there is none.
-    One is NaN until the asset and its exchange rates have all had a close.
+    """`closes`, shaped (dates, linear assets), are in the portfolio's currency, and carried where there is
+    none. One is NaN until the asset and its exchange rates have all had a close.
 
     The rest are shaped (dates, series). `ages` counts the calendar days for which each close has been
     carried, and is `UNLISTED` (-1) before the first. `quotes` are the closes before conversion.
     `weeks` holds the days of the week on which each series has lately traded. `ranges` is
-    ln(high / low) of a close made on that very date, and otherwise NaN.
+    ln(high / low) of a close made on that very date, and otherwise NaN. `levels` are what instruments
+    are valued at. They differ from `quotes`, which give the moves, after a split or a gap in a tenor.
     """
 
     universe: Universe
@@ -116,6 +48,7 @@ class Panel:
     quotes: Floats
     weeks: Weeks
     ranges: Floats
+    levels: Floats
 
     @cached_property
     def returns(self) -> Floats:
@@ -147,19 +80,30 @@ def align(
         traded = {name: history[name] for name in universe.series}
         combine = np.union1d if universe.holidays == "carry" else np.intersect1d
         dates = reduce(combine, (history[name].dates for name in universe.dated_by))
-        dates = dates[dates >= max(history[name].dates[0] for name in (*universe.quoted, *universe.rates))]
+        dates = dates[dates >= max(history[name].dates[0] for name in universe.valuing)]
     quotes, ages, weeks = zip(*(_carried(series, dates) for series in traded.values()), strict=True)
     prices = dict(zip(traded, quotes, strict=True))
     fixed = {asset: np.full(len(dates), float(price)) for asset, price in universe.fixed}
-    closes = np.column_stack([fixed[name] if name in fixed else prices[name] for name in universe.assets])
-    for column, route in enumerate(universe.routes):
+    closes = np.empty((len(dates), len(universe.linear)))
+    for column, (asset, route) in enumerate(universe.linear.items()):
+        closes[:, column] = fixed[asset] if asset in fixed else prices[asset]
         for rate, power in route:
             convert = np.multiply if power > 0 else np.divide
             closes[:, column] = convert(closes[:, column], prices[rate])
     spans = [
         _on_dates((ranges or {}).get(name), dates, age == 0) for name, age in zip(traded, ages, strict=True)
     ]
-    return Panel(universe, dates, closes, *map(np.column_stack, (ages, quotes, weeks, spans)))
+    levels = np.column_stack(quotes)
+    return Panel(
+        universe,
+        dates,
+        closes,
+        np.column_stack(ages),
+        levels,
+        np.column_stack(weeks),
+        np.column_stack(spans),
+        levels,
+    )
 
 
 def day_ranges(series: Series, highs_and_lows: Floats, trusted: NDArray[np.bool_]) -> Series:
@@ -221,7 +165,3 @@ def _own_dates(universe: Universe, history: Mapping[str, Series], traded: Mappin
             [np.searchsorted(history[rate].dates, dates, "right") for rate, _ in route], axis=0
         )
     return dates[converted]
-
-
-def _tuples(value: Any) -> Any:
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value

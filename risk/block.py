@@ -82,7 +82,7 @@ class Block:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The risk factors that are modelled: the assets, then any exchange rates."""
+        """The risk factors that are modelled: the linear assets, then any other series."""
         return self.factors.names[: self.factors.modelled] if self.factors else self.assets
 
     @property
@@ -119,8 +119,9 @@ def margin_keys(names: Sequence[str], fixed: Sequence[int], model: Model) -> lis
 class Risk:
     """The measures of one distribution of P&L. VaR and ES are positive losses, one for each level.
 
-    The errors are standard errors of sampling. `quantiles` is the signed P&L at `GRID`. The last four
-    are shaped (levels, assets); contributions sum over the assets to `var` and `es`.
+    The errors are standard errors of sampling. `quantiles` is the signed P&L at `GRID`. The next four
+    are shaped (levels, assets); contributions sum over the assets to `var` and `es`. A book with
+    instruments has them by factor too, shaped (levels, factors and `revalued.OTHER_CAUSES`).
     """
 
     var: Floats
@@ -132,6 +133,8 @@ class Risk:
     standalone_es: Floats
     var_contribution: Floats
     es_contribution: Floats
+    var_by_factor: Floats | None = None
+    es_by_factor: Floats | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -33,6 +33,12 @@ def floored(risk: Risk) -> Risk:
         return risk
     var = np.maximum(risk.var, least)
     es = np.maximum(risk.es, var)
+    if risk.var_by_factor is not None and risk.es_by_factor is not None:
+        risk = replace(
+            risk,
+            var_by_factor=_rescaled(risk.var_by_factor, risk.var, var),
+            es_by_factor=_rescaled(risk.es_by_factor, risk.es, es),
+        )
     return replace(
         risk,
         var=var,

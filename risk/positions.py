@@ -6,6 +6,9 @@ import numpy as np
 
 from tailwatch.risk.numerics.arrays import Floats
 
+# Exchange rates, as (column, power).
+Powers = tuple[tuple[int, int], ...]
+
 
 @dataclass(frozen=True)
 class FactorMap:
@@ -14,7 +17,7 @@ class FactorMap:
     `routes` lists each asset's exchange rates, as (column, power).
     """
 
-    routes: tuple[tuple[tuple[int, int], ...], ...]
+    routes: tuple[Powers, ...]
 
     def terms(self, asset: int) -> list[tuple[int, int]]:
         """The factors of an asset, as (column, power), with its own price first."""

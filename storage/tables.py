@@ -127,6 +127,9 @@ INPUTS = Table(
         "unpriced": TEXTS,
         "parts": TEXTS,
         "part_exposures": pa.list_(REALS),
+        # The rest are filled only where instruments are held. `closes` is then a unit's exposure.
+        "factors": TEXTS,
+        **dict.fromkeys(("unit_value", "unit_delta", "unit_vega", "unit_dv01"), REALS),
     },
 )
 MARGIN_FITS = Table("margin_fits", _DAY | {"asset": TEXT, "margin": TEXT}, _FIT)
@@ -148,6 +151,7 @@ FORECASTS = Table(
 DISTRIBUTIONS = Table(
     "distributions", _DISTRIBUTION | {"basis": TEXT, "fingerprint": TEXT}, {"quantiles": REALS}
 )
+FACTOR_COLUMNS = ("var_by_factor", "es_by_factor")
 CONTRIBUTIONS = Table(
     "contributions",
     _FORECAST,
@@ -157,6 +161,7 @@ CONTRIBUTIONS = Table(
         "standalone_es": REALS,
         "var_contribution": REALS,
         "es_contribution": REALS,
+        **dict.fromkeys(FACTOR_COLUMNS, REALS),
     },
 )
 LEDGER = Table(

@@ -64,10 +64,11 @@ SELECT * FROM latest.days QUALIFY as_of = max(as_of) OVER (PARTITION BY portfoli
 CREATE VIEW holdings_history AS
 SELECT
     portfolio, as_of, unnest(assets) AS asset, held_as, unnest(amounts) AS amount,
-    unnest(closes) AS close, unnest(exposures) AS exposure,
+    unnest(coalesce(unit_value, closes)) AS close, unnest(exposures) AS exposure,
     unnest([list_contains(carried, name) FOR name IN assets]) AS carried,
     unnest([coalesce(list_contains(proxied, name), false) FOR name IN assets]) AS proxied,
     unnest([coalesce(list_contains(set_aside, name), false) FOR name IN assets]) AS set_aside,
+    unnest([x * coalesce(unit_value[i] / closes[i], 1) FOR x, i IN exposures]) AS value,
     "commit", run_id, written_at
 FROM stored.inputs;
 
@@ -88,6 +89,24 @@ CREATE VIEW contributions AS
 SELECT * EXCLUDE ("commit", run_id, written_at) FROM contributions_history
 QUALIFY "commit" = max("commit") OVER (PARTITION BY portfolio, model, as_of, horizon, level)
 ORDER BY portfolio, model, as_of, horizon, level, asset;
+
+CREATE VIEW factor_contributions AS
+SELECT
+    portfolio, model, as_of, horizon, level, unnest(factors) AS factor,
+    unnest(var_by_factor) AS var_contribution, unnest(es_by_factor) AS es_contribution
+FROM latest.contributions JOIN (FROM latest.inputs WHERE factors IS NOT NULL) USING (portfolio, as_of, basis)
+ORDER BY portfolio, model, as_of, horizon, level, factor;
+
+-- A holding's units are its exposure over that of one unit.
+CREATE VIEW sensitivities AS
+SELECT portfolio, as_of, asset, units, units * value AS value,
+    units * delta AS delta, units * vega AS vega, units * dv01 AS dv01
+FROM (
+    SELECT
+        portfolio, as_of, unnest(assets) AS asset, unnest(exposures) / unnest(closes) AS units,
+        unnest(unit_value) AS value, unnest(unit_delta) AS delta, unnest(unit_vega) AS vega, unnest(unit_dv01) AS dv01
+    FROM latest.days WHERE unit_value IS NOT NULL
+) ORDER BY portfolio, as_of, asset;
 
 -- A part's share of each asset's contribution is its share of the money in that asset.
 CREATE VIEW part_contributions AS

@@ -21,7 +21,7 @@ DIGITS = 9
 class Stressed:
     """`first` and `last` are the rows of the worst year, both included.
 
-    `var` and `es` are one-day losses, positive and in the exposures' money, one for each level.
+    `var` and `es` are one-day losses, positive and in the P&L's money, one for each level.
     """
 
     first: int
@@ -30,14 +30,14 @@ class Stressed:
     es: Floats
 
 
-def stressed_risk(returns: Floats, exposures: Floats, levels: Sequence[float]) -> Stressed | None:
+def stressed_risk(pnl: Floats, levels: Sequence[float]) -> Stressed | None:
     """Historical VaR and ES in the earliest of the worst runs of 250 days; None if there are fewer.
 
-    `returns` are log returns shaped (days, assets). Each day's P&L is sum(exposure * (exp(r) - 1)).
+    `pnl` is what today's holdings would make on each past day.
     """
-    if len(returns) < YEAR:
+    if len(pnl) < YEAR:
         return None
-    losses = -(np.expm1(returns) * exposures).sum(axis=1)
+    losses = -pnl
     if len(bad := np.flatnonzero(~np.isfinite(losses))):
         raise InputError(f"row {bad[0]} of the returns gives no P&L; give finite returns and exposures")
     # A later year can beat the one before it only if the day it gains is worse than the day it loses.

@@ -62,6 +62,9 @@ class Fitted:
     def sizes(self, exposures: Floats) -> Floats:
         """The money that moves with each column, from the money in each asset that is held."""
         factors = self.window.factors
+        if factors and factors.valuations:
+            # A yield's move is no share of a price, so each factor is sized by the risk that it brings.
+            return exposures @ factors.valuations[0].loadings() * self.marginals.volatilities
         return exposures @ factors.positions.loadings(len(self.assets)) if factors else exposures
 
     def volatilities(self, column: int) -> Floats:
@@ -79,8 +82,8 @@ class Fitted:
         return shocks
 
     def largest(self, exposures: Floats, most: int) -> list[int]:
-        """The moving columns with the most money in them, long or short, in column order."""
-        sizes = exposures if len(exposures) == len(self.assets) else self.sizes(exposures)
+        """The moving columns with the greatest `sizes`, long or short, in column order."""
+        sizes = self.sizes(exposures)
         return sorted(sorted(self.marginals.live, key=lambda column: -abs(sizes[column]))[:most])
 
     def simulated(self, name: str) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from tailwatch.risk.direct.repeats import STALE_DATES, any_stale, without_repeat
 from tailwatch.risk.direct.shape import smooth_quantiles
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.models.forecasters import Sampling, simple_returns
-from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.risk.positions import FactorMap
 from tailwatch.risk.record import OK, Record, joined
 from tailwatch.risk.signals import Signals
@@ -26,9 +27,22 @@ STRUCTURE = "direct"
 STALE, STALE_PREDICTOR = "stale", "stale-predictor"
 
 
+class BookForecast(NamedTuple):
+    """Over a horizon: each factor's ordinary days' worth of variance and its expected move, and equally
+    likely values of the book's P&L beyond its mean."""
+
+    legs: Legs
+    days: Floats
+    expected: Floats
+    surprises: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Direct:
-    """`returns` and `days` are as in `Legs`. Without a `schedule`, every coming day is an ordinary one."""
+    """`returns` and `days` are as in `Legs`. Without a `schedule`, every coming day is an ordinary one.
+
+    The `differenced` columns, such as yields, may well stand still, which in a price would be stale.
+    """
 
     returns: Floats
     days: Floats
@@ -37,12 +51,13 @@ class Direct:
     schedule: ExpectedCloses | None
     sampling: Sampling
     own_status: str = OK
+    differenced: tuple[int, ...] = ()
     _fits: dict[bytes, tuple[Legs, BookFit]] = field(default_factory=dict, init=False)
 
     @cached_property
     def status(self) -> str:
         flags = {
-            STALE: any_stale(self.returns, self.days),
+            STALE: any_stale(self.returns, self.days, self._prices),
             STALE_PREDICTOR: np.isnan(self.signals.predictors[-STALE_DATES:]).all(axis=0).any(),
         }
         return joined(self.own_status, *(flag for flag, raised in flags.items() if raised))
@@ -62,15 +77,13 @@ class Direct:
         Each asset is revalued at its expected log return given the book's, so contributions sum to the
         totals and no long position loses more than it is worth.
         """
-        legs, fit = self._fitted(exposures)
-        days = self.schedule.over(horizon)[0] * horizon if self.schedule else np.full(len(fit.drift), horizon)
+        legs, days, expected, surprises = self.book_forecast(exposures, horizon)
         covariance = legs.covariance_over(days)
         with_book = covariance @ legs.exposures
         variance = float(legs.exposures @ with_book)
-        surprises = self._surprises(fit, horizon) * np.sqrt(max(variance, 0) / (horizon * legs.variance))
 
         loadings = self.positions.loadings(len(days))
-        means = loadings @ ((horizon * fit.drift + fit.foretold) * (days > 0))
+        means = loadings @ expected
         variances = np.maximum((loadings @ covariance * loadings).sum(axis=1), 0)
         betas = loadings @ with_book / variance if variance > 0 else np.zeros(len(means))
         # What an asset does apart from the book adds to its expected simple return.
@@ -80,6 +93,17 @@ class Direct:
         if horizon == 1:
             risk = replace(risk, var_error=0 * risk.var, es_error=0 * risk.es)
         return _with_standalone(risk, exposures, means, np.sqrt(variances), surprises, variance)
+
+    def book_forecast(self, exposures: Floats, horizon: int) -> BookForecast:
+        legs, fit = self._fitted(exposures)
+        days = self.schedule.over(horizon)[0] * horizon if self.schedule else np.full(len(fit.drift), horizon)
+        variance = float(legs.exposures @ (legs.covariance_over(days) @ legs.exposures))
+        surprises = self._surprises(fit, horizon) * np.sqrt(max(variance, 0) / (horizon * legs.variance))
+        return BookForecast(legs, days, (horizon * fit.drift + fit.foretold) * (days > 0), surprises)
+
+    @cached_property
+    def _prices(self) -> Flags:
+        return ~np.isin(np.arange(self.days.shape[1]), self.differenced)
 
     def _surprises(self, fit: BookFit, horizon: int) -> Floats:
         if horizon == 1:
@@ -93,7 +117,7 @@ class Direct:
             if not np.isfinite(exposures).all():
                 raise InputError(f"found exposures {exposures}; give a number for each asset")
             by_factor = exposures @ self.positions.loadings(self.days.shape[1])
-            legs = Legs(*without_repeats(self.returns, self.days), by_factor)
+            legs = Legs(*without_repeats(self.returns, self.days, self._prices), by_factor)
             predictors = np.nan_to_num(self.signals.predictors)
             self._fits[key] = legs, fit_book(legs, self.signals.ranges, predictors, self.signals.names)
         return self._fits[key]

@@ -11,9 +11,9 @@ FEWEST_MOVES = 20
 STALE_DATES = 10
 
 
-def without_repeats(returns: Floats, days: Floats) -> tuple[Floats, Floats]:
-    """`returns` and `days`, as in `Legs`, with each run of two or more zero returns taken as a closure."""
-    still = (returns == 0) & (days > 0)
+def without_repeats(returns: Floats, days: Floats, prices: Flags | bool = True) -> tuple[Floats, Floats]:
+    """`returns` and `days`, as in `Legs`, with each run of zeros in the `prices` taken as a closure."""
+    still = (returns == 0) & (days > 0) & prices
     pairs = still[1:] & still[:-1] & (np.count_nonzero(returns, axis=0) >= FEWEST_MOVES)
     if not pairs.any():
         return returns, days
@@ -24,10 +24,10 @@ def without_repeats(returns: Floats, days: Floats) -> tuple[Floats, Floats]:
     return returns * np.sqrt(days / np.maximum(spanned, 1)), spanned
 
 
-def any_stale(returns: Floats, days: Floats) -> bool:
+def any_stale(returns: Floats, days: Floats, prices: Flags) -> bool:
     """Whether some price that is not fixed has hardly ever moved, or has only repeated its close of late."""
     recent = slice(-STALE_DATES, None)
     unmoved = (days[recent] > 0).sum(axis=0) > STALE_DATES / 2
     unmoved &= ~returns[recent].any(axis=0)
     moves = np.count_nonzero(returns, axis=0)
-    return bool(((moves > 0) & (unmoved | ((moves < FEWEST_MOVES) & (days > 0).all(axis=0)))).any())
+    return bool((prices & (moves > 0) & (unmoved | ((moves < FEWEST_MOVES) & (days > 0).all(axis=0)))).any())

@@ -11,6 +11,7 @@ from tailwatch.config.models import Model
 from tailwatch.risk.block import Block, Fits, MarginKey, margin_specs
 from tailwatch.risk.copulas import family, fit_copula
 from tailwatch.risk.direct.model import Direct
+from tailwatch.risk.direct.revalued import RevaluedDirect
 from tailwatch.risk.engine.factor_window import FactorWindow
 from tailwatch.risk.margins import fit_margin, standard_errors, with_tails
 from tailwatch.risk.margins.base import Margin
@@ -23,7 +24,7 @@ from tailwatch.risk.models.filtered import (
 )
 from tailwatch.risk.models.forecasters import Forecaster, Historical, Sampling, VarianceCovariance
 from tailwatch.risk.models.marginals import Marginals, moving
-from tailwatch.risk.models.valued import Valued
+from tailwatch.risk.models.valued import Revalued, Valued
 from tailwatch.risk.positions import FactorMap
 from tailwatch.risk.record import OK, Record
 from tailwatch.risk.signals import Signals
@@ -51,7 +52,7 @@ class Day:
     def window(self) -> FactorWindow:
         return FactorWindow.of(self._block, self._index)
 
-    def direct(self) -> Direct:
+    def direct(self) -> Direct | RevaluedDirect:
         """The model that is fitted to each book's own P&L."""
         block, returns, factors = self._block, self.window.returns, self._block.factors
         rows = slice(self._index + block.depth - block.window, self._index + block.depth)
@@ -59,7 +60,7 @@ class Day:
         if factors:
             days *= variance_ratio(factors.spans[rows, : factors.modelled])
         nothing = Signals(np.full(returns.shape, np.nan), np.empty((block.window, 0)))
-        return Direct(
+        model = Direct(
             np.where(days > 0, returns, 0),
             days,
             block.signals.rows(rows) if block.signals else nothing,
@@ -67,14 +68,21 @@ class Day:
             factors.schedules[self._index] if factors else None,
             self._sampling,
             self.window.status,
+            factors.differenced if factors else (),
         )
+        if factors and factors.valuations:
+            return RevaluedDirect(model, factors.valuations[self._index])
+        return model
 
     def fit(self, model: Model) -> Forecaster:
         """Fit a model, and return its forecasts of the assets' returns up to the coming valuation dates."""
         fitted, factors = self.fit_factors(model), self._block.factors
         if factors is None:
             return fitted
-        return Valued(fitted, factors.positions, factors.schedules[self._index], self.window.status)
+        given = fitted, factors.positions, factors.schedules[self._index], self.window.status
+        if factors.valuations:
+            return Revalued(*given, valuation=factors.valuations[self._index])
+        return Valued(*given)
 
     def fit_factors(self, model: Model) -> Forecaster:
         """Fit a model of the factors' ordinary days, starting from its fit of the day before."""

@@ -87,7 +87,8 @@ def stand_in(
     """
     returns, shares, found = np.array(returns, order="F"), needed.mean(axis=0), {}
     rates = {column for route in factors.positions.routes for column, _ in route}
-    prices = np.array([c not in rates and c not in factors.fixed for c in range(len(shares))])
+    others = {*rates, *factors.fixed, *factors.derived, *factors.differenced}
+    prices = np.array([column not in others for column in range(len(shares))])
     index = _index(returns[:, prices & (shares <= MOST_LACKING)])
     peers = _Peers(np.where(shares > 0, np.nan, returns))
     # Proxies come before the series that they guide, and longer histories before shorter ones.

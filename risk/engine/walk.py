@@ -10,6 +10,7 @@ from tailwatch.config.margins import MarginSpec
 from tailwatch.config.models import Model
 from tailwatch.risk.block import Block, BlockResult, Book, Forecast, Risk
 from tailwatch.risk.direct.model import Direct
+from tailwatch.risk.direct.revalued import RevaluedDirect
 from tailwatch.risk.engine.day import Day
 from tailwatch.risk.floor import FLOORED, floored, promises_gain
 from tailwatch.risk.models.forecasters import Forecaster
@@ -76,7 +77,9 @@ def _forecast(forecaster: Forecaster, index: int, asking: list[Reader], result: 
                     result.forecasts.append(_published((book, name), index, horizon, status, risk))
 
 
-def _forecast_each(model: Direct, index: int, asking: list[Reader], result: BlockResult) -> None:
+def _forecast_each(
+    model: Direct | RevaluedDirect, index: int, asking: list[Reader], result: BlockResult
+) -> None:
     for book, name in asking:
         exposures = np.array(book.exposures[index], dtype=np.float64)
         with _blamed([(book, name)], result):

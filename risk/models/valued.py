@@ -1,6 +1,6 @@
 """A model of the factors' ordinary days, turned into the assets' returns up to a valuation date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +11,9 @@ from tailwatch.risk.models.normal import NormalReturns
 from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.risk.positions import FactorMap
 from tailwatch.risk.record import OK, joined
+from tailwatch.risk.revalued import RevaluedScenarios
 from tailwatch.risk.spans import ExpectedCloses
+from tailwatch.risk.valuation import Valuation
 
 # The lowest simple return that has a finite logarithm.
 NEARLY_ALL = np.nextafter(-1, 0)
@@ -40,10 +42,7 @@ class Valued(Forecaster):
         ordinary, changed = self.factors.scenarios(horizon), (scales != 1) | (angles != 0)
         if not changed.any() and not any(self.positions.routes):
             return ordinary
-        logs = _logs(ordinary)
-        for column in np.flatnonzero(changed):
-            logs[:, column] = _stretched(logs[:, column], scales[column], angles[column])
-        return self._of_assets(ordinary, logs, changed)
+        return self._of_assets(ordinary, _all_stretched(ordinary, scales, angles), changed)
 
     def closed_form(self, horizon: int) -> NormalReturns | None:
         ordinary = self.factors.closed_form(horizon)
@@ -85,6 +84,37 @@ class Valued(Forecaster):
         moved = [asset for asset, route in enumerate(self.positions.routes) if route or changed[asset]]
         returns[:, moved] = simple_returns(self.positions.log_returns(logs)[:, moved])
         return returns
+
+
+@dataclass(frozen=True)
+class Revalued(Valued):
+    """The same for a book with instruments. It has no closed form, so every model draws scenarios."""
+
+    valuation: Valuation = field(kw_only=True)
+
+    def scenarios(self, horizon: int) -> Floats:
+        return self.valuation.returns(self._moves(horizon), horizon)
+
+    def distribution(self, horizon: int) -> RevaluedScenarios:
+        return RevaluedScenarios(self.valuation, self._moves(horizon), horizon, self.simulates(horizon))
+
+    def closed_form(self, horizon: int) -> None:
+        return None
+
+    def stressed(self, asset: int, log_return: float) -> Floats:
+        """Here `asset` is the column of a factor, and `log_return` its move."""
+        return self.valuation.returns(_logs(self.factors.stressed(asset, log_return)), 1)
+
+    def _moves(self, horizon: int) -> Floats:
+        return _all_stretched(self.factors.scenarios(horizon), *self._stretch(horizon))
+
+
+def _all_stretched(ordinary: Floats, scales: Floats, angles: Floats) -> Floats:
+    """The factors' log returns, from their simple returns over ordinary days."""
+    logs = _logs(ordinary)
+    for column in np.flatnonzero((scales != 1) | (angles != 0)):
+        logs[:, column] = _stretched(logs[:, column], scales[column], angles[column])
+    return logs
 
 
 def _logs(returns: Floats) -> Floats:

@@ -33,6 +33,14 @@ class HeldDay:
     unpriced: list[str] | None
     parts: list[str] | None
     part_exposures: list[list[float]] | None
+    unit_value: list[float] | None
+
+    @property
+    def values(self) -> list[float]:
+        """Each holding's market value, which for a future or an option is not its exposure."""
+        if self.unit_value is None:
+            return self.exposures
+        return [x * v / c for x, v, c in zip(self.exposures, self.unit_value, self.closes, strict=True)]
 
     def share(self, assets: Sequence[str] | None) -> float:
         """The share of the gross exposure that is in some assets."""

@@ -11,7 +11,7 @@ from tailwatch.portfolios.engine_input import daily_returns
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.portfolios.published import Published
-from tailwatch.prices.panel import Universe
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.backtest import coverage
 from tailwatch.risk.backtest.stressed import stressed_risk
 from tailwatch.storage.queries.holdings import HeldDay
@@ -51,8 +51,7 @@ def _stressed(last: HeldDay, levels: tuple[float, ...], market: Market) -> pa.Ta
     universe = Universe.from_json(last.universe)
     panel = market.panel(universe, market.doubts(universe))  # A bad tick of any age would be the worst day.
     row = min(int(np.searchsorted(panel.dates, np.datetime64(last.as_of))), len(panel.dates) - 1)
-    returns = daily_returns(panel, row)
-    worst = stressed_risk(returns, np.array(last.exposures), levels)
+    worst = stressed_risk((daily_returns(panel, row) * last.exposures).sum(axis=1), levels)
     if worst is None:
         return STRESSED_RISK.rows([])
     shared = {

@@ -9,7 +9,9 @@ import pyarrow.compute as pc
 from tailwatch.portfolios.data_quality import relying_on, shares
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.portfolio_set import PortfolioSet
-from tailwatch.prices.panel import Dates, Universe
+from tailwatch.portfolios.valuations import instrument_returns, unit_exposures
+from tailwatch.prices.panel import Dates
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.distribution import probability
 from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.storage.queries import settlement
@@ -53,12 +55,24 @@ def _outcomes(held: pa.Table, universe: Universe, portfolios: PortfolioSet) -> p
     limits = np.array([settings.portfolio(name).max_doubt for name in held["portfolio"].to_pylist()])
     known &= ~_awaits_user(universe, market, exposures, limits, as_of, panel.dates[end])
 
-    before, after = panel.closes[start], panel.closes[end]
     # Units were valued at the close as it then stood, which may since have been corrected, rescaled or split.
     valued_at = matrix_of(held["closes"]) * market.rescaled_since(universe, held["known_commit"].to_numpy())
-    valued_at = valued_at * (before / market.closes(universe, doubts)[start])
-    in_units = pc.equal(held["held_as"], "units").to_numpy()[:, None]
-    pnl = (exposures / np.where(in_units, valued_at, before) * (after - before)).sum(axis=1)
+    in_units, linear = (
+        pc.equal(held["held_as"], "units").to_numpy(),
+        np.isin(universe.assets, list(universe.linear)),
+    )
+    before, after = panel.closes[start], panel.closes[end]
+    paid = valued_at[:, linear] * (before / market.closes(universe, doubts)[start])
+    pnl = (
+        np.ascontiguousarray(
+            exposures[:, linear] / np.where(in_units[:, None], paid, before) * (after - before)
+        )
+    ).sum(axis=1)
+    for row in np.flatnonzero(known) if universe.instruments else ():
+        money = exposures[row]
+        if in_units[row]:
+            money = money / valued_at[row] * unit_exposures(panel, panel.closes, [start[row]])[0]
+        pnl[row] += money[~linear] @ instrument_returns(panel, start[row], end[row])
     noise = PNL_NOISE * np.abs(exposures).sum(axis=1)
     outcomes = held.select(["portfolio", "as_of", "basis", "horizon"])
     outcomes = outcomes.append_column("target_date", pa.array(panel.dates[end]))

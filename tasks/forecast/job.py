@@ -8,7 +8,9 @@ from tailwatch.config.errors import listed
 from tailwatch.portfolios.data_quality import DataQuality, data_quality
 from tailwatch.portfolios.holdings import Exposures
 from tailwatch.portfolios.portfolio_set import PortfolioSet
-from tailwatch.prices.panel import Dates, Universe
+from tailwatch.portfolios.valuations import unit_figures
+from tailwatch.prices.panel import Dates
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.block import Block, Book
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.storage.views import Views
@@ -43,6 +45,7 @@ class Job:
     first_date: np.datetime64
     chains: list[str]
     closes: Floats
+    unit_figures: dict[str, Floats]
     later_closes: np.ndarray
     known_commit: int
     reason: str | None
@@ -65,7 +68,7 @@ def build_job(planned: PlannedBlock, portfolios: PortfolioSet, request: Request,
     models = {missing.portfolio: list(missing.days) for missing in planned.missing}
     previous = start.fits_before(first, models, settings, views)
     days = np.arange(first if previous else start.anchor, last + 1)
-    books, entries = [], {}
+    books, entries, period = [], {}, planned.missing[0].period
     for missing in planned.missing:
         name, holding = missing.portfolio, missing.period.holding
         held = settings.portfolio(name)
@@ -84,7 +87,8 @@ def build_job(planned: PlannedBlock, portfolios: PortfolioSet, request: Request,
         dates=panel.dates[days],
         first_date=start.first_date,
         chains=[start.digests[day] for day in days.tolist()],
-        closes=planned.missing[0].period.closes[days],
+        closes=period.unit_exposures(days),
+        unit_figures=unit_figures(panel, period.closes, days.tolist()) if panel.universe.instruments else {},
         later_closes=len(panel.dates) - 1 - days,
         known_commit=views.snapshot.commit,
         reason=request.reason,

@@ -11,11 +11,13 @@ import pyarrow as pa
 from tailwatch.risk.block import Book, Fits, Forecast
 from tailwatch.risk.engine.walk import walk
 from tailwatch.risk.record import Record, joined
+from tailwatch.risk.revalued import OTHER_CAUSES
 from tailwatch.storage.batch import Batch
 from tailwatch.storage.tables import (
     CONTRIBUTIONS,
     COPULA_FITS,
     DISTRIBUTIONS,
+    FACTOR_COLUMNS,
     FORECASTS,
     INPUTS,
     MARGIN_FITS,
@@ -76,6 +78,10 @@ def _add_forecasts(batch: Batch, job: Job, book: Book, forecasts: list[Forecast]
     for name in (*MEASURES, *BY_ASSET):
         values = np.concatenate([getattr(f.risk, name) for f in forecasts])
         columns[name] = list_column(values) if name in BY_ASSET else values
+    columns |= dict.fromkeys(FACTOR_COLUMNS, pa.nulls(count * levels))
+    if job.universe.instruments:
+        for name in FACTOR_COLUMNS:
+            columns[name] = list_column(np.concatenate([getattr(f.risk, name) for f in forecasts]))
     batch.add(FORECASTS, columns)
     batch.add(CONTRIBUTIONS, columns)
 
@@ -93,6 +99,7 @@ def _add_inputs(batch: Batch, job: Job, book: Book, days: list[int]) -> None:
         "held_as": entry.held_as,
         "positions_sha256": entry.positions_sha256,
         "parts": list(parts) or None,
+        "factors": [*universe.factors, *OTHER_CAUSES] if universe.instruments else None,
     }
     daily = {
         "as_of": job.dates[days],
@@ -103,6 +110,9 @@ def _add_inputs(batch: Batch, job: Job, book: Book, days: list[int]) -> None:
         "exposures": list_column(money[days]),
         "part_exposures": [[own[day] for own in parts.values()] or None for day in days],
     }
+    for name in ("value", "delta", "vega", "dv01"):
+        figures = job.unit_figures
+        daily[f"unit_{name}"] = list_column(figures[name][days]) if figures else [None] * len(days)
     for name in ("carried", "proxied", "set_aside", "unpriced"):
         daily[name] = [getattr(entry.quality[day], name) for day in days]
     batch.add(INPUTS, {name: [value] * len(days) for name, value in constant.items()} | daily)

@@ -14,13 +14,14 @@ from tailwatch.config.precision import NEVER_REFUSED
 from tailwatch.portfolios.periods import HoldingPeriod
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.prices.merge import refusals
-from tailwatch.prices.panel import Universe
 from tailwatch.prices.positions import read_pnl
+from tailwatch.prices.universe import Universe
 from tailwatch.storage.queries import forecasts, holdings, prices, runs
 from tailwatch.storage.queries.forecasts import ModelSpan
 from tailwatch.storage.views import Views
 from tailwatch.tasks.ingest.fetch import Fetched
 from tailwatch.tasks.ingest.precision import lack_of_draws
+from tailwatch.tasks.ingest.terms import changed_terms
 from tailwatch.tasks.notices import Notice, failure, note
 from tailwatch.tasks.request import Request
 
@@ -67,7 +68,7 @@ def preflight(portfolios: PortfolioSet, request: Request, views: Views, fetched:
             periods = portfolios.periods(name)
             _check_range(request, portfolio, periods)
             _check_definitions(settings, request, name, spans, views)
-            _check_conversions(settings, request, name, periods, views)
+            _check_valuation(portfolios, request, name, periods, views)
             if lack := lack_of_draws(settings, name):
                 if portfolio.levels[-1] > NEVER_REFUSED and not any(span.portfolio == name for span in spans):
                     raise InputError(lack)
@@ -133,16 +134,22 @@ def _check_definitions(
         )
 
 
-def _check_conversions(
-    settings: Settings, request: Request, name: str, periods: list[HoldingPeriod], views: Views
+def _check_valuation(
+    portfolios: PortfolioSet, request: Request, name: str, periods: list[HoldingPeriod], views: Views
 ) -> None:
-    """Refuse to leave any published date on another conversion of an asset than the settings now give."""
+    """Refuse to leave any published date on other terms or conversions than the settings now give."""
+    settings = portfolios.settings
     universes = [period.panel.universe for period in periods]
     now = {asset: route for each in universes for asset, route in zip(each.assets, each.routes, strict=True)}
     for span in holdings.universes(views, name, settings.portfolio(name).start):
         if request.restates_all and request.covers(np.array([span.first, span.last], "datetime64[D]")).all():
             continue
         stored = Universe.from_json(span.universe)
+        if changed := list(changed_terms(stored, span.last, settings, portfolios.market)):
+            raise InputError(
+                f"the terms of {listed(changed)} have changed since the stored forecasts were made. Undo the "
+                f"change, give the changed instrument a name of its own, or recompute every date with: {RESTATE}"
+            )
         for asset, before in zip(stored.assets, stored.routes, strict=True):
             if now.get(asset, before) != before:
                 raise InputError(

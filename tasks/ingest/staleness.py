@@ -46,10 +46,15 @@ def _behind(period: HoldingPeriod, market: Market, until: date | None) -> Iterat
     universe = period.panel.universe
     uncharted = [
         name
-        for name in dict.fromkeys([*universe.quoted, *universe.rates, *universe.predictors])
+        for name in dict.fromkeys([*universe.valuing, *universe.predictors])
         if name not in market.exchanges or not calendars.covers(market.exchanges[name], last.item())
     ]
-    if behind := [name for name in uncharted if market.history[name].dates[-1] < last]:
+    # A curve stands for its tenors, some of which may have ended long ago.
+    latest = {name: market.history[name].dates[-1] for name in uncharted}
+    for curve, tenors in universe.tenors.items():
+        if own := [latest.pop(name) for _, name in tenors if name in latest]:
+            latest[f"curve {curve}"] = max(own)
+    if behind := [name for name, day in latest.items() if day < last]:
         yield f"no close on {last} for {listed(behind)}; the last one is carried"
     if until is None and (age := (market.now.date() - last.item()).days) > STALE_AFTER_DAYS:
         yield f"the latest close, of {last}, is {age:,} days old"

@@ -3,7 +3,8 @@
 import numpy as np
 
 from tailwatch.portfolios.engine_input import make_block
-from tailwatch.prices.panel import Series, Universe, align
+from tailwatch.prices.panel import Series, align
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.engine.walk import walk
 from tests.risk.blocks import book_of
 

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tailwatch.config.errors import InputError
-from tailwatch.prices.panel import UNLISTED, Series, Universe, align
+from tailwatch.prices.panel import UNLISTED, Series, align
+from tailwatch.prices.universe import Universe
 from tests.portfolios.markets import DAYS, WEEKDAYS, only, panel_of, rising, without
 
 calendars = st.lists(st.integers(0, 40), min_size=1, unique=True).map(sorted)

@@ -10,8 +10,9 @@ from tailwatch.analysis.warnings import current_warnings
 from tailwatch.config import InputError, load_settings
 from tailwatch.config.exchanges import Exchange
 from tailwatch.prices import calendars
-from tailwatch.prices.panel import Series, Universe, align
+from tailwatch.prices.panel import Series, align
 from tailwatch.prices.schedule import expected_closes
+from tailwatch.prices.universe import Universe
 from tailwatch.storage import open_views
 
 # As pinned in constraints.txt, the library's calendars of these exchanges end with 2026.

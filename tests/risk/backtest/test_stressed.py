@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tailwatch.config.errors import InputError
-from tailwatch.risk.backtest.stressed import stressed_risk
+from tailwatch.risk.backtest import stressed
 
 LEVELS = (0.9, 0.975, 0.99)
 
@@ -22,6 +22,10 @@ def test_it_matches_a_search_of_every_year(seed):
     assert found.es == pytest.approx(
         [worst[:25].mean(), shortfalls[first], (worst[:2].sum() + worst[2] / 2) / 2.5]
     )
+
+
+def stressed_risk(returns, exposures, levels):
+    return stressed.stressed_risk(np.expm1(returns) @ exposures, levels)
 
 
 def test_a_short_position_is_stressed_by_a_rally():

@@ -7,7 +7,8 @@ import pytest
 from scipy.special import ndtri
 
 from tailwatch.portfolios.engine_input import make_block
-from tailwatch.prices.panel import Series, Universe, align
+from tailwatch.prices.panel import Series, align
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.attribution import attribute
 from tailwatch.risk.engine.walk import walk
 from tailwatch.risk.models.calibrated import History, calibrate
