@@ -4,13 +4,14 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from tailwatch.config.cells import read_date, read_number
+from tailwatch.config.cells import date_readings, number_readings, proven_styles
 from tailwatch.config.errors import unknown
 from tailwatch.config.instruments import KINDS, TERMS, Terms
 from tailwatch.config.section import explain
@@ -22,6 +23,8 @@ DATES = ("maturity", "expiry")
 NUMBERS = ("frequency", "face", "strike", "multiplier")
 FRACTIONS = ("coupon", "dividend_yield")
 FRACTIONS_OR_NAMES = ("volatility", "rate")
+NUMERIC = re.compile(r"[\d\s.,%+−-]+([eE][+-]?\d+)?")
+WORDS = {"kind": str.casefold, "right": str.casefold, "currency": str.upper}
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -54,14 +57,21 @@ def read_instruments(path: Path) -> Iterator[tuple[str, str, Terms]]:
     """The place, name and terms of each row. Raises `ValueError`, naming the file and the row."""
     text = _text(path)
     header_row, delimiter, header = _header(path, text)
-    for row, cells in _rows(path, text, delimiter):
-        if row <= header_row or not any(cells) or [_key(cell) for cell in cells] == header:
-            continue
-        place = f"{path}, row {row}"
+    rows = {
+        f"{path}, row {row}": cells
+        for row, cells in _rows(path, text, delimiter)
+        if row > header_row and any(cells) and [_key(cell) for cell in cells] != header
+    }
+    styles = proven_styles(
+        _readings(key, cell) or ()
+        for cells in rows.values()
+        for key, cell in zip(header, cells, strict=False)
+    )
+    for place, cells in rows.items():
         try:
             stated = _stated(header, cells)
             name = stated.pop("name")
-            terms = TERMS.validate_python({key: _cell(key, cell) for key, cell in stated.items()})
+            terms = TERMS.validate_python({key: _cell(key, cell, styles) for key, cell in stated.items()})
         except ValidationError as error:
             raise ValueError(f"{place} ({name}): {explain(error)}") from None
         except ValueError as error:
@@ -126,18 +136,27 @@ def _stated(header: list[str], cells: list[str]) -> dict[str, str]:
     return stated
 
 
-def _cell(key: str, cell: str) -> Any:
-    try:
-        if key in DATES:
-            return read_date(cell)
-        if key in NUMBERS:
-            return read_number(cell)
-        if key in FRACTIONS or (
-            key in FRACTIONS_OR_NAMES and re.fullmatch(r"[\d\s.,%+−-]+([eE]-?\d+)?", cell)
-        ):
-            return read_number(cell, fraction=True)
-    except ValueError as error:
-        raise ValueError(f"{key}: {error}") from None
-    if key == "currency":
-        return cell.upper()
-    return cell.casefold() if key in ("kind", "right") else cell
+def _readings(key: str, cell: str) -> Mapping[str, date | float] | None:
+    """What a date or number means in each style that it fits, or None for a word."""
+    if key in DATES:
+        return date_readings(cell)
+    if key in NUMBERS:
+        return number_readings(cell)
+    if key in FRACTIONS or (key in FRACTIONS_OR_NAMES and NUMERIC.fullmatch(cell)):
+        return number_readings(cell, fraction=True)
+    return None
+
+
+def _cell(key: str, cell: str, styles: set[str]) -> date | float | str:
+    """A cell's value. One that fits two styles is read only if the file's other cells prove just one."""
+    readings = _readings(key, cell)
+    if readings is None:
+        return WORDS.get(key, str)(cell)
+    if not readings:
+        wanted = "a full date; write year, month and day, as in 2034-02-15" if key in DATES else "a number"
+        raise ValueError(f"{key}: {cell!r} is not {wanted}")
+    values = sorted({readings[style] for style in readings.keys() & styles or readings})
+    if len(values) > 1:
+        one, other = (str(value) if key in DATES else f"{value:.4f}" for value in values)
+        raise ValueError(f"{key}: {cell!r} can be read in two ways; write {one} or {other}")
+    return values[0]
