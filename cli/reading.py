@@ -7,7 +7,7 @@ from cyclopts import Parameter
 from pydantic import ValidationError
 
 from tailwatch.config import InputError
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.reading import Quotes, ReadOptions
 from tailwatch.config.section import explain
 
 
@@ -44,6 +44,8 @@ class Overrides:
     """The name for a file's one series."""
     assets: list[str] | None = None
     """Read only this asset. May be repeated."""
+    quotes: Quotes | None = None
+    """What the series are. Yields and volatilities are in percent; a level is a price that may pass zero."""
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}

@@ -1,11 +1,17 @@
 """Settings that say how a file is read."""
 
 import re
-from typing import Literal
+from collections.abc import Mapping
+from typing import Literal, Self
 
-from pydantic import field_validator
+from pydantic import PrivateAttr, field_validator
 
 from tailwatch.config.section import Section, TimeZone
+
+# What a series' closes are. Yields and volatilities are in percent. A level is a price that may pass zero.
+Quotes = Literal["price", "yield", "volatility", "level"]
+# These move by differences, and may be zero or negative. The others move by log changes.
+BY_DIFFERENCES: tuple[Quotes, ...] = ("yield", "level")
 
 
 class ReadOptions(Section):
@@ -26,6 +32,22 @@ class ReadOptions(Section):
     duplicates: Literal["refuse", "last"] = "refuse"
     asset: str | None = None
     assets: tuple[str, ...] | None = None
+    quotes: Quotes = "price"
+    _asset_quotes: dict[str, Quotes] = PrivateAttr(default_factory=dict)
+
+    def with_asset_quotes(self, stated: Mapping[str, Quotes]) -> Self:
+        """These options, with the kinds that are `stated` for single series, which win over `quotes`."""
+        options = self.model_copy()
+        options._asset_quotes = dict(stated)
+        return options
+
+    def quotes_of(self, name: str) -> Quotes:
+        """The kind of the series that a file calls `name`."""
+        return self._asset_quotes.get(self.asset or name, self.quotes)
+
+    def states_quotes(self, name: str) -> bool:
+        """Whether the series' kind was given, and is not just the default."""
+        return self.quotes != "price" or (self.asset or name) in self._asset_quotes
 
     @field_validator("encoding")
     @classmethod

@@ -1,14 +1,17 @@
 """Settings that say where prices come from and what the assets are."""
 
 import re
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from tailwatch.config.addresses import Connection, Url
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.reading import BY_DIFFERENCES, Quotes, ReadOptions
 from tailwatch.config.section import Currency, FilePath, Section
+
+__all__ = ["BY_DIFFERENCES", "Asset", "Quotes", "Source", "stated_quotes"]
 
 
 class Source(ReadOptions):
@@ -49,6 +52,13 @@ class Asset(Section):
     proxy: str | None = None
     splits: dict[date, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     ends: date | None = None
+    quotes: Quotes | None = None
+
+    @model_validator(mode="after")
+    def _only_prices_split(self) -> Self:
+        if self.quotes not in (None, "price") and (self.splits or self.rate):
+            raise ValueError(f"splits and rate are for prices, and this is a {self.quotes}; remove one")
+        return self
 
     @field_validator("rate")
     @classmethod
@@ -56,3 +66,8 @@ class Asset(Section):
         if rate is not None and not re.fullmatch(r"([A-Z]{3}) per (?!\1)[A-Z]{3}", rate):
             raise ValueError(f"found {rate!r}; say which way it is quoted, such as 'USD per EUR'")
         return rate
+
+
+def stated_quotes(assets: Mapping[str, Asset]) -> dict[str, Quotes]:
+    """The kinds that `[assets.NAME]` tables give. An exchange rate is a price, whatever its source says."""
+    return {name: asset.quotes or "price" for name, asset in assets.items() if asset.quotes or asset.rate}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.config import InputError
-from tailwatch.config.sources import Source
+from tailwatch.config.sources import Quotes, Source
 from tailwatch.prices.files.grid import Days, Integers
 from tailwatch.prices.files.reading import MAX_CONFLICTS
 from tailwatch.prices.panel import Floats, Series
@@ -23,6 +23,7 @@ class Delivered:
     part: NDArray[np.int64]
     parts: list[tuple[str, Delivery]]
     ranges: Floats | None = None
+    quotes: Quotes = "price"
 
     @property
     def highs_and_lows(self) -> Floats:
@@ -53,7 +54,7 @@ def merge(deliveries: Mapping[str, list[Delivery]], sources: Mapping[str, Source
         unique, places, inverse = np.unique(dates[rows], return_index=True, return_inverse=True)
         first = rows[places]
         tolerance = max(sources[source].tolerance for source, _ in parts)
-        differs = np.abs(closes[rows] - closes[first][inverse]) > tolerance * closes[rows]
+        differs = np.abs(closes[rows] - closes[first][inverse]) > tolerance * np.abs(closes[rows])
         for row, other in zip(rows[differs], first[inverse[differs]], strict=True):
             (source, delivery), (other_source, other_delivery) = parts[part[row]], parts[part[other]]
             across_sources |= source != other_source
@@ -65,7 +66,9 @@ def merge(deliveries: Mapping[str, list[Delivery]], sources: Mapping[str, Source
         if any(own is not None for own in ranges[asset]):
             sizes = np.bincount(part)
             bars = np.concatenate(list(map(_or_blank, ranges[asset], sizes)))[first]
-        merged[asset] = Delivered(Series(unique, closes[first]), part[first], parts, bars)
+        merged[asset] = Delivered(
+            Series(unique, closes[first]), part[first], parts, bars, _quotes(asset, parts)
+        )
     if conflicts:
         raise InputError(_conflicting(conflicts, across_sources))
     return merged
@@ -75,6 +78,14 @@ def refusals(deliveries: Mapping[str, list[Delivery]]) -> dict[str, str]:
     """Each asset that a file or reply has set aside, with the reason."""
     readings = (delivery.reading for delivered in deliveries.values() for delivery in delivered)
     return {asset: reason for reading in readings for asset, reason in reading.refused.items()}
+
+
+def _quotes(asset: str, parts: list[tuple[str, Delivery]]) -> Quotes:
+    kinds = {delivery.reading.quotes.get(asset, "price"): source for source, delivery in parts}
+    if len(kinds) > 1:
+        found = " and ".join(f"a {kind} in [sources.{source}]" for kind, source in kinds.items())
+        raise InputError(f'{asset} is {found}; say which it is with quotes in [assets."{asset}"]')
+    return next(iter(kinds))
 
 
 def _not_overruled(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.config.sources import Quotes
 from tailwatch.prices.panel import Floats, Series
 
 MIN_RESCALED = 3  # Fewer closes that moved by one factor could be chance.
@@ -20,12 +21,14 @@ class Revision:
     corrected: NDArray[np.bool_]
 
 
-def revise(stored: Series, scales: Floats, delivered: Series, tolerance: float) -> Revision:
+def revise(
+    stored: Series, scales: Floats, delivered: Series, tolerance: float, quotes: Quotes = "price"
+) -> Revision:
     """Compare a delivery with the stored closes, which earlier rescalings have multiplied by `scales`.
 
     A close is corrected if it differs by more than `tolerance`, as a share of itself. If instead the
     earliest shared close, and most others, moved by one factor, the vendor has adjusted the history
-    for a split or a dividend and its returns stand.
+    for a split or a dividend and its returns stand. Only a price is adjusted so.
     """
     _, old_rows, new_rows = np.intersect1d(
         stored.dates, delivered.dates, assume_unique=True, return_indices=True
@@ -35,7 +38,7 @@ def revise(stored: Series, scales: Floats, delivered: Series, tolerance: float) 
     old, fresh, scales = stored.closes[old_rows], delivered.closes[new_rows], scales[old_rows]
 
     def differing(factor: float) -> NDArray[np.bool_]:
-        gap = np.abs(fresh - factor * old) - tolerance * fresh
+        gap = np.abs(fresh - factor * old) - tolerance * np.abs(fresh)
         rescaled = factor * scales != 1
         if rescaled.any():
             # The vendor rounded both versions, each on its own scale.
@@ -43,7 +46,7 @@ def revise(stored: Series, scales: Floats, delivered: Series, tolerance: float) 
         return gap > 0
 
     factor, changed = 1.0, differing(1.0)
-    if len(old) >= MIN_RESCALED and changed.mean() > 0.5:
+    if quotes == "price" and len(old) >= MIN_RESCALED and changed.mean() > 0.5:
         common = float(np.median(fresh / old))
         exceptions = differing(common)
         if not exceptions[0] and exceptions.mean() < 0.5 and (~exceptions).sum() >= MIN_RESCALED:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from tailwatch.config.errors import InputError
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.reading import Quotes, ReadOptions
 from tailwatch.prices.files.grid import Floats
 
 FROM_SETTINGS = "given in the settings"
@@ -40,12 +40,13 @@ class Decision:
 
 @dataclass(frozen=True)
 class Reading:
-    """A file's prices: `asset, date, close`, sorted, positive, without gaps or duplicates.
+    """A file's prices: `asset, date, close`, sorted, without gaps or duplicates.
 
     `adjusted` says for each asset whether its prices came from an adjusted-close column.
     `ranges` has a row of high and low for each row of `prices`, on the scale of its close and NaN where they
     are lacking. It is None if the file has none.
     `refused` gives the reason for each asset that was set aside. Such an asset has no rows in `prices`.
+    `quotes` gives the kind of each series that is not a price. Only yields and levels can be zero or less.
     """
 
     prices: pd.DataFrame
@@ -53,6 +54,7 @@ class Reading:
     decisions: tuple[Decision, ...]
     ranges: Floats | None = None
     refused: dict[str, str] = field(default_factory=dict)
+    quotes: dict[str, Quotes] = field(default_factory=dict)
 
 
 @dataclass

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailwatch.config.errors import listed, unknown
+from tailwatch.config.reading import Quotes
 from tailwatch.prices.files.dates import Dates
 from tailwatch.prices.files.faults import (
     check_name,
@@ -61,6 +62,10 @@ class Records:
 
     def without(self, assets: Collection[str]) -> "Records":
         return self.take(~np.isin(self.names, list(assets))[self.assets]) if assets else self
+
+    def quoted_as(self, kinds: Collection[Quotes], context: FileContext) -> Flags:
+        """Which records are of a series of one of these kinds."""
+        return np.array([context.options.quotes_of(name) in kinds for name in self.names])[self.assets]
 
     def each(self, flags: Flags) -> Iterator[int]:
         """The first flagged record of each asset that has one, in the order of the file."""

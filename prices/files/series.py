@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from tailwatch.config.errors import InputError, listed
+from tailwatch.config.reading import BY_DIFFERENCES
 from tailwatch.prices.files.grid import Floats
 from tailwatch.prices.files.layout import Layout
 from tailwatch.prices.files.reading import FileContext, NotPricesError, setting
@@ -27,29 +28,31 @@ MAX_BAR_COLUMNS = 12
 
 
 def check_signs(records: Records, context: FileContext) -> None:
-    """Refuse each series with a percentage, a zero or a negative value."""
-    bad = (records.values <= 0) | records.percent
+    """Refuse each series with a percentage, a zero or a negative value that its kind cannot have."""
+    bad = (records.values <= 0) & ~records.quoted_as(BY_DIFFERENCES, context)
+    percent = records.percent & ~records.quoted_as(("yield", "volatility"), context)
+    bad |= percent
     for at in records.each(bad):
         name, own = records.names[records.assets[at]], records.assets == records.assets[at]
         values, kind = records.values[own], InputError
         negative = np.count_nonzero(values < 0)
         varied = len(np.unique(values[values < 0])) > 1  # a marker such as -999 may be frequent too
-        if records.percent[at] or (varied and negative >= NEGATIVE_SHARE_OF_RETURNS * len(values)):
-            sign = (
-                "percentages"
-                if records.percent[at]
-                else f"{negative:,} of {len(values):,} values are negative"
-            )
+        if percent[at] or (varied and negative >= NEGATIVE_SHARE_OF_RETURNS * len(values)):
+            sign = "percentages" if percent[at] else f"{negative:,} of {len(values):,} values are negative"
             problem, kind = f"{name} looks like returns, not prices ({sign}); give prices", NotPricesError
+            problem += ', or set quotes = "yield" if it is an interest rate'
         else:
+            quotes = context.options.quotes_of(name)
             problem = (
-                f"{records.what(at)} is {records.values[at]:g}, but a price must be positive; correct it"
+                f"{records.what(at)} is {records.values[at]:g}, but a {quotes} must be positive; correct it"
             )
             markers = [np.format_float_positional(v, trim="-") for v in np.unique(values[values <= 0])]
             if len(markers) <= MAX_MARKERS:
                 problem += (
                     f", or set {setting('missing', [*context.options.missing, *markers])} to leave it out"
                 )
+            if quotes == "price":
+                problem += ', or set quotes = "level" if this price can pass zero'
         context.refuse([name], context.error(problem, records.rows[at], kind))
 
 
@@ -59,15 +62,16 @@ def check_series(records: Records, layout: Layout, context: FileContext) -> None
     rows = {records.names[a]: slice(bounds[a], bounds[a + 1]) for a in np.flatnonzero(np.diff(bounds))}
     chosen = context.options.price_column or context.options.assets
     unlabelled = not any(series.column.role in PRICES for series in layout.series)
+    prices = {name: own for name, own in rows.items() if context.options.quotes_of(name) == "price"}
     if layout.wide and not chosen:
-        _refuse_bars({name: records.values[own] for name, own in rows.items()}, context)
+        _refuse_bars({name: records.values[own] for name, own in prices.items()}, context)
     among_fractions = layout.wide and not all(_are_whole(records.values[own]) for own in rows.values())
     others = "; to leave it out, list the others in assets = [...]" if len(rows) > 1 else ""
     for name, own in rows.items():
         values, problem = records.values[own], None
         if spacing := frequency(records.days[own]):
             problem = f"{name} has {spacing} rows, not daily prices; export daily closes{others}"
-        elif not chosen and (kind := _other_kind(values, unlabelled, among_fractions)):
+        elif name in prices and not chosen and (kind := _other_kind(values, unlabelled, among_fractions)):
             problem = (
                 f"{name} looks like {kind}; give prices, or confirm that these are by naming the series in "
                 f"{setting('assets', [name])}{others}"

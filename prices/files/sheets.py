@@ -124,4 +124,5 @@ def _read_assets(sheets: list[_Sheet], tables: Mapping[str, Grid], context: File
         tuple(dict.fromkeys([*context.decisions, *decisions])),
         np.concatenate(ranges) if any(reading.ranges is not None for reading in readings) else None,
         {asset: reason for reading in readings for asset, reason in reading.refused.items()},
+        {asset: kind for reading in readings for asset, kind in reading.quotes.items()},
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from tailwatch.config.errors import listed
+from tailwatch.config.reading import BY_DIFFERENCES, Quotes
 from tailwatch.prices.files.grid import Grid
 from tailwatch.prices.files.header import find_header
 from tailwatch.prices.files.layout import Layout, find_layout
@@ -51,10 +52,23 @@ def read_table(grid: Grid, context: FileContext) -> Reading:
     records = records.without(context.refused)
     present = np.flatnonzero(np.bincount(records.assets)).tolist()
     records = _named(records, present, layout, context)
+    quotes = _quotes([records.names[asset] for asset in present], context)
+    if records.bars is not None:  # They are used as ratios.
+        records.bars[records.quoted_as(BY_DIFFERENCES, context)] = np.nan
     flags = {records.names[asset]: adjusted[asset] for asset in present}
     ranges = on_scale(records.bars, records.values)
     refused = {context.options.asset or asset: str(error) for asset, error in context.refused.items()}
-    return Reading(records.frame("close"), flags, tuple(context.decisions), ranges, refused)
+    return Reading(records.frame("close"), flags, tuple(context.decisions), ranges, refused, quotes)
+
+
+def _quotes(names: list[str], context: FileContext) -> dict[str, Quotes]:
+    """The kind of each series that is not a price."""
+    kinds: dict[str, Quotes] = {
+        name: kind for name in names if (kind := context.options.quotes_of(name)) != "price"
+    }
+    for kind in sorted(set(kinds.values())):
+        context.decide(f"quoted as {kind}", listed(n for n in kinds if kinds[n] == kind), FROM_SETTINGS)
+    return kinds
 
 
 def _one_basis(records: Records, layout: Layout, context: FileContext) -> tuple[Records, list[bool]]:

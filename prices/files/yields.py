@@ -40,7 +40,8 @@ def check_yields(records: Records, layout: Layout, context: FileContext) -> None
     found, positive = [], []
     for asset in _named_as_yields(records.names, layout):
         own = records.assets == asset
-        if own.any() and np.median(records.values[own]) < MAX_YIELD:
+        stated = context.options.states_quotes(records.names[asset])
+        if own.any() and not stated and np.median(records.values[own]) < MAX_YIELD:
             found.append(records.names[asset])
             if (records.values[own] > 0).all() and not records.percent[own].any():
                 positive.append(records.names[asset])
@@ -51,6 +52,7 @@ def check_yields(records: Records, layout: Layout, context: FileContext) -> None
         context.decide("yields", listed(found), "by the vendor's code; held only if assets lists them")
         return
     problem = f"{listed(found)}: these look like yields, not prices; give the prices of bonds or bond funds"
+    problem += ', or set quotes = "yield" to read them as yields in percent'
     if positive:
         problem += f", or set {setting('assets', positive)}, with any other series that you need, "
         problem += "to take them as prices"

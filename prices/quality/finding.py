@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["stale", "gap", "spike", "outside_bar", "unit_switch", "split", "future"]
+Kind = Literal["stale", "gap", "spike", "outside_bar", "unit_switch", "split", "future", "not_percent"]
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,13 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from tailwatch.config.sources import Quotes
 from tailwatch.prices.panel import Dates, Floats, Series
 from tailwatch.prices.quality.finding import Finding
 from tailwatch.prices.quality.jumps import Jumps
 from tailwatch.prices.quality.peers import CrossSection
+from tailwatch.prices.quality.percent import not_in_percent
+from tailwatch.prices.quality.rates import rate_jumps
 
 # Repeats of one close. Holidays carried by a vendor make shorter runs.
 STALE_REPEATS = 10
@@ -16,9 +19,15 @@ STALE_REPEATS = 10
 GAP_DAYS = 14
 
 
-def examine_all(history: Mapping[str, Series], ranges: Mapping[str, Floats], today: date) -> list[Finding]:
-    """Findings for series of ascending dates and positive closes, by asset and date.
+def examine_all(
+    history: Mapping[str, Series],
+    ranges: Mapping[str, Floats],
+    today: date,
+    quotes: Mapping[str, Quotes] | None = None,
+) -> list[Finding]:
+    """Findings for series of ascending dates, by asset and date.
 
+    `quotes` gives the kind of each series that is not a price.
     `ranges[asset]`, if present, has a row of high and low for each close, NaN where they are lacking.
     `today` is the date in UTC. No verdict rests on a later close: the history cut at any date has as grave
     exactly those findings of the full history that were `known` by then.
@@ -28,13 +37,19 @@ def examine_all(history: Mapping[str, Series], ranges: Mapping[str, Floats], tod
         for asset, (dates, closes) in sorted(history.items())
         if len(closes)
     }
-    others = CrossSection(history)
+    quotes = quotes or {}
+    others = CrossSection({asset: series for asset, series in history.items() if asset not in quotes})
     findings: list[Finding] = []
     for asset, series in history.items():
-        findings += _stale(asset, series)
+        if quotes.get(asset) != "yield":  # A rate may be held still for years.
+            findings += _stale(asset, series)
         findings += _gaps(asset, series.dates)
         findings += _future(asset, series.dates, today)
-        findings += Jumps(asset, series, ranges.get(asset), others).findings()
+        if asset in quotes:
+            findings += not_in_percent(asset, series, quotes[asset])
+            findings += rate_jumps(asset, series, quotes[asset])
+        else:
+            findings += Jumps(asset, series, ranges.get(asset), others).findings()
     return sorted(findings, key=lambda finding: (finding.asset, finding.date, finding.kind))
 
 

@@ -13,12 +13,11 @@ import numpy as np
 from tailwatch.prices.panel import Floats, Series
 from tailwatch.prices.quality.bars import Bars
 from tailwatch.prices.quality.finding import Finding, Kind
-from tailwatch.prices.quality.moves import USUAL_RETURNS, is_doubtful, split_ratio, usual_move
+from tailwatch.prices.quality.moves import USUAL_RETURNS, is_doubtful, rebounds, split_ratio, usual_move
 from tailwatch.prices.quality.peers import CrossSection, Peers
 
 # A spike is a move of this many usual moves, and this size, of which the next closes undo nearly all.
 SPIKE_MOVES, SPIKE_SIZE = 8.0, 0.05
-SPIKE_CLOSES, SPIKE_REMAINDER = 3, 0.2
 # It is grave beyond any of these pairs. Real ones reach (22, 0.12) in Tokyo, 2011, and (14, 0.20) in the
 # rouble, 2014.
 GRAVE_SPIKES = ((25.0, 0.08), (16.0, 0.15), (8.0, 0.22))
@@ -52,13 +51,13 @@ class Jumps:
         self._doubted_from = np.full(len(self._logs), len(self._logs))
 
     def findings(self) -> Iterator[Finding]:
-        sizes, rebounds, explained = np.abs(self._returns), self._rebounds(), set()
-        spikes = (sizes >= SPIKE_SIZE) & (rebounds > 0)
+        sizes, undoing, explained = np.abs(self._returns), rebounds(self._logs), set()
+        spikes = (sizes >= SPIKE_SIZE) & (undoing > 0)
         suspects = spikes | (sizes >= SHIFT_SIZE) | (np.abs(self._bars.outside) >= OUTSIDE_SIZE)
         for at in np.flatnonzero(suspects).tolist():
             if at in explained:
                 continue
-            usual, rebound = usual_move(self._earlier(at, USUAL_RETURNS)), int(rebounds[at])
+            usual, rebound = usual_move(self._earlier(at, USUAL_RETURNS)), int(undoing[at])
             found = self._unit_switch(at) or self._outside_bar(at, usual) or self._shift(at, usual)
             if found and found.grave:
                 self._doubted_from[at] = at
@@ -69,15 +68,6 @@ class Jumps:
                     self._doubted_from[[at, rebound]] = np.minimum(self._doubted_from[[at, rebound]], rebound)
             if found:
                 yield found
-
-    def _rebounds(self) -> np.ndarray:
-        """For each row, the first of the next rows that undoes its move; 0 if none does."""
-        logs, rebounds = self._logs, np.zeros(len(self._logs), int)
-        for lag in range(SPIKE_CLOSES, 0, -1):
-            rows = np.arange(1, len(logs) - lag)
-            back = np.abs(logs[rows + lag] - logs[rows - 1]) <= SPIKE_REMAINDER * np.abs(self._returns[rows])
-            rebounds[rows[back]] = rows[back] + lag
-        return rebounds
 
     def _earlier(self, at: int, count: int) -> Floats:
         """The returns before a row, with 0 for those already in doubt, lest one error excuse the next."""

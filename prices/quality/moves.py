@@ -13,6 +13,8 @@ SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40])
 SPLIT_NOISE, SPLIT_TOLERANCE = 3.0, (0.02, 0.06)
 # Beyond this factor a move is held for a look even if it matches no usual ratio.
 ANY_RATIO_FACTOR = 3.0
+# A move is undone if one of so many closes leaves no more than this share of it.
+SPIKE_CLOSES, SPIKE_REMAINDER = 3, 0.2
 
 
 def usual_move(earlier: Floats) -> float:
@@ -25,6 +27,17 @@ def usual_move(earlier: Floats) -> float:
     if len(sizes) < MIN_RETURNS:
         return FIRST_USUAL_MOVE
     return max(MIN_USUAL_MOVE, float(np.sqrt(sizes @ sizes / len(sizes))))
+
+
+def rebounds(values: Floats) -> np.ndarray:
+    """For each row, the first of the next rows that undoes the change to it; 0 if none does."""
+    found = np.zeros(len(values), int)
+    for lag in range(SPIKE_CLOSES, 0, -1):
+        rows = np.arange(1, len(values) - lag)
+        before = values[rows - 1]
+        back = np.abs(values[rows + lag] - before) <= SPIKE_REMAINDER * np.abs(values[rows] - before)
+        found[rows[back]] = rows[back] + lag
+    return found
 
 
 def split_ratio(move: float, usual: float) -> float | None:

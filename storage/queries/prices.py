@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.config.sources import BY_DIFFERENCES, Quotes
 from tailwatch.storage.queries.typed import read
 from tailwatch.storage.views import Views
 
@@ -33,6 +34,17 @@ class AssetSource:
     asset: str
     source: str
     adjusted: bool
+    quotes: Quotes | None = None  # None for a price
+
+
+@dataclass(frozen=True)
+class QuotesUse:
+    """The as_of dates whose current forecasts took a series for one kind."""
+
+    asset: str
+    quotes: Quotes
+    first: date
+    last: date
 
 
 @dataclass(frozen=True)
@@ -82,8 +94,9 @@ def closes(views: Views) -> dict[str, StoredCloses]:
 def ranges(views: Views) -> dict[str, NDArray[np.float64]]:
     """For each asset that has any, a row of high and low for each of its closes. NaN is one that it lacks."""
     sql = """SELECT asset, list(high ORDER BY date) AS high, list(low ORDER BY date) AS low
-        FROM prices SEMI JOIN (FROM stored.prices WHERE high IS NOT NULL) USING (asset) GROUP BY asset"""
-    table = views.arrow(sql)
+        FROM prices SEMI JOIN (FROM stored.prices WHERE high IS NOT NULL) USING (asset)
+        ANTI JOIN (FROM assets WHERE list_contains($kinds, quotes)) USING (asset) GROUP BY asset"""
+    table = views.arrow(sql, kinds=list(BY_DIFFERENCES))
     return {
         asset.as_py(): np.column_stack([high.values.to_numpy(False), low.values.to_numpy(False)])
         for asset, high, low in zip(*table.columns, strict=True)
@@ -101,6 +114,25 @@ def rescalings(views: Views) -> list[Rescaling]:
 
 def sources(views: Views) -> dict[str, AssetSource]:
     return {row.asset: row for row in read(views, AssetSource, "FROM assets")}
+
+
+def quotes(views: Views) -> dict[str, Quotes]:
+    """The kind of each series that is not a price."""
+    return {asset: row.quotes for asset, row in sources(views).items() if row.quotes}
+
+
+def ever_other_than_prices(views: Views) -> bool:
+    return bool(views.rows("FROM stored.assets WHERE quotes IS NOT NULL LIMIT 1"))
+
+
+def quotes_behind(views: Views, portfolio: str, start: date) -> list[QuotesUse]:
+    sql = """SELECT d.asset, coalesce(quotes, 'price') AS quotes, min(as_of) AS first, max(as_of) AS last
+        FROM (
+            SELECT as_of, known_commit, unnest(series) AS asset FROM latest.days
+            WHERE portfolio = $portfolio AND as_of >= $start
+        ) d ASOF JOIN stored.assets a ON d.asset = a.asset AND known_commit >= a."commit"
+        GROUP BY ALL ORDER BY ALL"""
+    return read(views, QuotesUse, sql, portfolio=portfolio, start=start)
 
 
 def stored_by_first_revision(views: Views, dates: Sequence[date]) -> set[tuple[str, date]]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from tailwatch.config import InputError
 from tailwatch.config.errors import listed, span
-from tailwatch.config.sources import Source
+from tailwatch.config.sources import BY_DIFFERENCES, Source
 from tailwatch.portfolios.market import Market
 from tailwatch.prices import calendars
 from tailwatch.prices.merge import Delivered, merge
@@ -47,16 +47,17 @@ class PriceChanges:
         self._history = dict(stored.history)
         self._latest = max((series.dates[-1] for series in self._history.values()), default=None)
         self._ranges = dict(stored.ranges)
+        self._quotes = dict(stored.quotes)
         self._same_closes: dict[str, Floats] = {}
 
         delivered = merge(deliveries, sources)
         taken = {asset: self._take(asset, closes) for asset, closes in delivered.items()}
-        found = examine_all(self._history, self._ranges, stored.now.date())
-        found = [
-            unless_declared(each, self._history, stored.assets) for each in found if each.asset in delivered
-        ]
+        found = examine_all(self._history, self._ranges, stored.now.date(), self._quotes)
+        shares = {name: asset for name, asset in stored.assets.items() if name not in self._quotes}
+        found = [unless_declared(each, self._history, shares) for each in found if each.asset in delivered]
         before = {finding for finding in findings.current(views) if finding.asset in delivered}
         revised = {asset for asset, (revision, _, _) in taken.items() if revision.corrected.any()}
+        revised |= self._quotes.keys()  # The first revision's gate knew only prices.
         found = unless_passed_before(found, before, revised, views)
         for asset, (revision, changed, switched) in taken.items():
             self._store(asset, delivered[asset], revision, changed, found)
@@ -69,18 +70,20 @@ class PriceChanges:
             for delivery in own
         ]
         self.rows.add_rows(FILES, [asdict(file) for file in files if file not in known])
-        self.market = replace(stored, history=self._history, ranges=self._ranges)
+        self.market = replace(stored, history=self._history, ranges=self._ranges, quotes=self._quotes)
 
     def _take(self, asset: str, delivered: Delivered) -> tuple[Revision, Flags, list[Finding]]:
         """Join a delivery to the history. Returns its revision, its rows to store and any change of unit."""
         source, delivery = delivered.parts[delivered.part[-1]]
         stored = self._history.get(asset, _NOTHING)
         scales = self._stored.scales.get(asset, _NOTHING.closes)
-        revision = revise(stored, scales, delivered.series, self._sources[source].tolerance)
+        tolerance = self._sources[source].tolerance
+        revision = revise(stored, scales, delivered.series, tolerance, delivered.quotes)
+        self._set_quotes(asset, delivered)
         self._describe(asset, source, delivery, revision)
-        switched = self._rescale(asset, delivery, revision.factor)
+        switched = self._rescale(asset, delivery, revision.factor) if delivered.quotes == "price" else []
 
-        same = self._closes_with_new_ranges(asset, delivered, revision, self._sources[source].tolerance)
+        same = self._closes_with_new_ranges(asset, delivered, revision, tolerance)
         self._same_closes[asset] = same
         dates, closes = delivered.series.dates, np.where(np.isnan(same), delivered.series.closes, same)
         changed = (revision.new | revision.corrected | ~np.isnan(same)) & self._closed(
@@ -95,6 +98,23 @@ class PriceChanges:
             old = self._ranges.get(asset, np.full((len(stored.dates), 2), np.nan)) * revision.factor
             self._ranges[asset] = np.concatenate([delivered.highs_and_lows[changed], old])[rows]
         return revision, changed, switched
+
+    def _set_quotes(self, asset: str, delivered: Delivered) -> None:
+        """Note a series' kind. Stored closes that the delivery does not replace must suit a new one."""
+        before, kind = self._quotes.pop(asset, "price"), delivered.quotes
+        if kind != "price":
+            self._quotes[asset] = kind
+        if kind == before or asset not in self._history:
+            return
+        dates, closes = self._history[asset]
+        if kind in BY_DIFFERENCES:
+            self._ranges.pop(asset, None)
+        elif len(left := np.setdiff1d(dates[closes <= 0], delivered.series.dates)):
+            raise InputError(
+                f"{asset} is stored as a {before}, and cannot become a {kind}: it is zero or less on "
+                f'{span(left)}. Set quotes = "{before}" again, or give the {kind} another name'
+            )
+        self.notices.append(note(asset, f"it was stored as a {before}, and is a {kind} from this run on"))
 
     def _closes_with_new_ranges(
         self, asset: str, delivered: Delivered, revision: Revision, tolerance: float
@@ -158,7 +178,8 @@ class PriceChanges:
         return closed
 
     def _describe(self, asset: str, source: str, delivery: Delivery, revision: Revision) -> None:
-        row, before = AssetSource(asset, source, delivery.reading.adjusted[asset]), self._assets.get(asset)
+        row = AssetSource(asset, source, delivery.reading.adjusted[asset], self._quotes.get(asset))
+        before = self._assets.get(asset)
         if before and before.adjusted != row.adjusted:
             kinds = "plain to adjusted" if row.adjusted else "adjusted to plain"
             switch = f"switched from {kinds} closes"

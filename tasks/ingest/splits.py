@@ -14,7 +14,9 @@ def split_notices(portfolios: PortfolioSet, published: Mapping[str, HeldDay]) ->
     for asset, series in market.history.items():
         declared = market.assets[asset].splits if asset in market.assets else {}
         for day, ratio in declared.items():
-            if day <= series.dates[-1].item() and not borne_out(series, {day: ratio}):
+            if asset in market.quotes:
+                yield note(asset, f"a {market.quotes[asset]} does not split, so none is applied on {day}")
+            elif day <= series.dates[-1].item() and not borne_out(series, {day: ratio}):
                 yield note(asset, f"its closes show no split of {ratio:g} on {day}, so none is applied")
     for name in portfolios:
         units, last = portfolios.settings.portfolio(name).units, published.get(name)

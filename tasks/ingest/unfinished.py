@@ -45,7 +45,7 @@ def check_last_row(delivery: Delivery, before: str | None, source: Source, marke
 def _written_as(cell: str, series: Series) -> Iterator[int]:
     """Which of the series' two ends the cell could be. A file runs forwards or backwards in time."""
     for at in {0, len(series.closes) - 1}:
-        if digits(cell) and digits(f"{series.closes[at]:.15g}").rstrip("0") == digits(cell).rstrip("0"):
+        if digits(cell) and digits(f"{abs(series.closes[at]):.15g}").rstrip("0") == digits(cell).rstrip("0"):
             yield at
 
 
@@ -61,7 +61,7 @@ def _doubt(
     """Why the close in the file's last cell seems to have lost digits, or None."""
     close = series.closes[at]
     for old in stored.closes[stored.dates == series.dates[at]] if stored else ():
-        if abs(old - close) <= tolerance * close:
+        if abs(old - close) <= tolerance * abs(close):
             return None
         if digits(f"{old:.10f}").startswith(digits(row.cell)):
             return f"where {old:.10g} is stored"
@@ -101,7 +101,7 @@ def _lost_dates(delivery: Delivery, source: Source, market: Market, views: Views
     later = {}
     for asset, series in each_series(delivery):
         if (stored := market.history.get(asset)) and stored.dates[-1] > series.dates[-1]:
-            revision = revise(stored, market.scales[asset], series, source.tolerance)
+            revision = revise(stored, market.scales[asset], series, source.tolerance, source.quotes_of(asset))
             # Otherwise it is a file of corrections, or of older history.
             if not (revision.new | revision.corrected).all():
                 later[asset] = stored.dates[stored.dates > series.dates[-1]]
