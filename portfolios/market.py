@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailwatch.config.exchanges import Exchange
-from tailwatch.config.sources import Asset
+from tailwatch.config.sources import Asset, Quotes
 from tailwatch.prices import calendars
 from tailwatch.prices.adjustments import Adjusted, adjust, borne_out
 from tailwatch.prices.panel import Dates, Floats, Panel, Series, Universe, align, day_ranges
@@ -22,7 +22,7 @@ from tailwatch.storage.views import Views
 
 Doubts = tuple[Finding, ...]
 
-_TABLES = ("prices", "rescalings", "findings", "acceptances")
+_TABLES = ("prices", "rescalings", "findings", "acceptances", "assets")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class Market:
 
     `holds` lists each asset's grave findings that nobody has accepted. `assets` is what the settings say
     of each series. `files` are those that it was read from. `ranges` has a high and a low for each close.
+    `quotes` is the kind of each series that is not a price.
     """
 
     history: dict[str, Series]
@@ -44,6 +45,7 @@ class Market:
     files: tuple[DataFile, ...] = ()
     ranges: dict[str, Floats] = field(default_factory=dict)
     amendments: Mapping[str, Exchange] = field(default_factory=dict)
+    quotes: Mapping[str, Quotes] = field(default_factory=dict)
     _aligned: dict[tuple[Universe, Doubts], tuple[Panel, Floats]] = field(default_factory=dict, init=False)
 
     def at(self, views: Views) -> "Market":
@@ -69,6 +71,8 @@ class Market:
 
     def splits(self, name: str) -> dict[date, float]:
         """Those declared in the settings or on accepting a finding, as far as the closes show them."""
+        if name in self.quotes:
+            return {}
         declared = self.accepted_splits.get(name, {}) | (
             self.assets[name].splits if name in self.assets else {}
         )
@@ -111,7 +115,8 @@ class Market:
         if ends := self.ends(name):
             kept = series.dates <= max(np.datetime64(ends), series.dates[0])
             series = Series(series.dates[kept], series.closes[kept])
-        return adjust(series, splits, own) if splits or own else Adjusted(series, series)
+        quotes = self.quotes.get(name, "price")
+        return adjust(series, splits, own, quotes) if splits or own else Adjusted(series, series)
 
     def _ranges(self, name: str, adjusted: Adjusted) -> Series:
         """A close that is set aside takes its high and low with it. A split changes no range."""
@@ -177,6 +182,7 @@ def load_market(
         files=_price_files(views),
         ranges=prices.ranges(views),
         amendments=amendments or {},
+        quotes=prices.quotes(views),
     )
 
 

@@ -53,8 +53,9 @@ def _stale(period: HoldingPeriod, portfolio: Portfolio) -> Iterator[Obstacle]:
 def _doubted(period: HoldingPeriod, portfolio: Portfolio, market: Market) -> Iterator[Obstacle]:
     panel, universe = period.panel, period.panel.universe
     touched = {
-        # A date in the future casts doubt on how all the dates were read.
-        finding: in_window(panel, period.days, portfolio.window, finding) | (finding.kind == "future")
+        # A date in the future casts doubt on all the dates, and a wrong unit on all the closes.
+        finding: in_window(panel, period.days, portfolio.window, finding)
+        | (finding.kind in ("future", "not_percent"))
         for name in universe.series
         for finding in market.holds.get(name, ())
     }

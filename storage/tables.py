@@ -91,7 +91,7 @@ RUNS = Table(
     },
 )
 FILES = Table("files", {"source": TEXT, "origin": TEXT}, {"sha256": TEXT})
-ASSETS = Table("assets", {"asset": TEXT}, {"source": TEXT, "adjusted": FLAG})
+ASSETS = Table("assets", {"asset": TEXT}, {"source": TEXT, "adjusted": FLAG, "quotes": TEXT})
 PRICES = Table(
     "prices",
     {"asset": TEXT, "date": DATE},

@@ -139,7 +139,8 @@ WITH versions AS (
     WINDOW in_order AS (PARTITION BY p.asset, date ORDER BY p."commit")
 ), superseded AS (
     SELECT asset, date, "commit" AS since, until, false AS only_bar FROM versions
-    QUALIFY abs(close / arg_max(close, version) OVER (PARTITION BY asset, date) - 1) > 1e-6
+    WINDOW own AS (PARTITION BY asset, date)
+    QUALIFY abs(close - arg_max(close, version) OVER own) > 1e-6 * abs(arg_max(close, version) OVER own)
     UNION ALL
     SELECT asset, date, 0, "commit", false FROM versions WHERE version = 1 AND change = 'late'
     UNION ALL

@@ -84,7 +84,7 @@ def _delivery(ticker: str, source: Source, start: date | None, now: datetime, wa
     table = bars.filter(["High", "Low", "Close", "Adj Close"]).to_csv(index_label="Date").encode()
     options = ReadOptions(
         decimal=".", missing=source.missing, asset=source.asset or ticker, price_column=column
-    )
+    ).with_asset_quotes({source.asset or ticker: source.quotes_of(ticker)})
     reading = read_bytes(table, origin, ticker, options)
     return Delivery(origin, hashlib.sha256(watched.reply.content).hexdigest(), reading)
 

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from tailwatch.config import TailwatchError
 from tailwatch.config.errors import SourceError
-from tailwatch.config.sources import Source
+from tailwatch.config.sources import Source, stated_quotes
 from tailwatch.portfolios.market import Market
 from tailwatch.prices.files.reading import NoTableError
 from tailwatch.prices.merge import each_series, merge
@@ -40,6 +40,7 @@ class Fetched:
 def fetch_sources(sources: Mapping[str, Source], market: Market, views: Views) -> Fetched:
     """Fetch every source. One that cannot be read stops no other."""
     fetched, stored = Fetched(), prices.sources(views)
+    sources = {name: each.with_asset_quotes(stated_quotes(market.assets)) for name, each in sources.items()}
     for name, source in sources.items():
         own = {asset: row for asset, row in stored.items() if row.source == name and asset in market.history}
         try:
@@ -87,7 +88,7 @@ def _fetch_new(
     since = _since(own, market) if own and is_incremental(source) else None
     deliveries, absent = _fetch_some(source, since, market)
     arrived = [pair for delivery in deliveries for pair in each_series(delivery)]
-    if since and any(_reaches_further_back(*pair, since, market, source.tolerance) for pair in arrived):
+    if since and any(_reaches_further_back(*pair, since, market, source) for pair in arrived):
         deliveries, absent = _fetch_some(source, None, market)
     if source.yahoo and not source.price_column:
         plain = _no_longer_adjusted(deliveries, own, market, source.tolerance)
@@ -111,11 +112,12 @@ def _since(own: Mapping[str, AssetSource], market: Market) -> date:
     return min(last for last in lasts if last >= dormant)
 
 
-def _reaches_further_back(asset: str, series: Series, since: date, market: Market, tolerance: float) -> bool:
+def _reaches_further_back(asset: str, series: Series, since: date, market: Market, source: Source) -> bool:
     """Whether the asset is new, is back after a long pause, or is corrected from the start of the overlap."""
     if asset not in market.history:
         return True
-    revision = revise(market.history[asset], market.scales[asset], series, tolerance)
+    kind = source.quotes_of(asset)
+    revision = revise(market.history[asset], market.scales[asset], series, source.tolerance, kind)
     is_back = revision.new[0] and market.history[asset].dates[-1].item() < since
     return bool(is_back or revision.corrected[0])
 

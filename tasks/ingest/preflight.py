@@ -21,6 +21,7 @@ from tailwatch.storage.queries.forecasts import ModelSpan
 from tailwatch.storage.views import Views
 from tailwatch.tasks.ingest.fetch import Fetched
 from tailwatch.tasks.ingest.precision import lack_of_draws
+from tailwatch.tasks.ingest.requoted import check_quotes
 from tailwatch.tasks.notices import Notice, failure, note
 from tailwatch.tasks.request import Request
 
@@ -64,6 +65,7 @@ def preflight(portfolios: PortfolioSet, request: Request, views: Views, fetched:
                     failure(f"portfolio {name}", "not run, as a source of its prices failed")
                 )
                 continue
+            check_quotes(portfolios, request, name, views)
             periods = portfolios.periods(name)
             _check_range(request, portfolio, periods)
             _check_definitions(settings, request, name, spans, views)
