@@ -113,9 +113,7 @@ def _beyond_the_curve(panel: Panel, days: Days) -> Flags:
         if due := [
             each.maturity for each in universe.terms.values() if each.kind == "bond" and each.curve == curve
         ]:
-            quoted = np.isfinite(
-                panel.levels[np.ix_(days, [universe.series.index(name) for _, name in tenors])]
-            )
+            quoted = np.isfinite(panel.levels[days][:, [universe.series.index(name) for _, name in tenors]])
             longest = (quoted * [years for years, _ in tenors]).max(axis=1)
             found |= (np.datetime64(max(due)) - panel.dates[days]).astype(
                 int

@@ -1,5 +1,6 @@
 """Which holdings are valued from other series, on what terms, and whether those series can serve."""
 
+from tailwatch.config.curves import Curve
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
@@ -29,7 +30,7 @@ def terms_of(assets: Iterable[str], settings: Settings, market: Market) -> dict[
 
 def with_published_terms(settings: Settings, days: Iterable[HeldDay]) -> Settings:
     """The settings, with the terms of instruments that were held on those days and have been removed."""
-    instruments, curves = {}, {}
+    instruments, curves = dict[str, Terms](), dict[str, Curve]()
     for text in dict.fromkeys(day.universe for day in days if '"instruments"' in day.universe):
         universe = Universe.from_json(text)
         instruments |= {name: terms for name, terms in universe.terms.items() if terms.series[:1] != (name,)}

@@ -22,7 +22,7 @@ def valuation_on(panel: Panel, row: int, coming: Dates) -> Valuation:
 
 
 def unit_exposures(panel: Panel, closes: Floats, rows: Sequence[int]) -> Floats:
-    """The money in a unit of each asset, shaped (rows, assets). `closes` are the linear assets' on all rows."""
+    """The money in a unit of each asset, shaped (rows, assets). `closes` are the linear assets'."""
     if not panel.universe.instruments:
         return closes[rows]
     own = [_valuation(panel, row).exposures for row in rows]
@@ -34,7 +34,7 @@ def unit_exposures(panel: Panel, closes: Floats, rows: Sequence[int]) -> Floats:
 
 
 def unit_figures(panel: Panel, closes: Floats, rows: Sequence[int]) -> dict[str, Floats]:
-    """A unit's market `value`, `delta`, `vega` and `dv01`, in the portfolio's money, shaped (rows, assets)."""
+    """A unit's market `value`, `delta`, `vega` and `dv01`, in the portfolio's money, by row and asset."""
     universe, conversions = panel.universe, _conversions(panel, rows)
     figures, linear = [_valuation(panel, row).figures() for row in rows], closes[rows]
     at_risk = linear * np.isin(list(universe.linear), universe.quoted)

@@ -122,7 +122,7 @@ class Valuation:
         loadings, nudges = np.zeros((len(derived), size)), NUDGE * np.eye(size)[self.columns]
         loadings[~derived] = self.contracts.linear.loadings(size)
         up, down = np.split(self.instrument_returns(lambda _: np.vstack([nudges, -nudges]), 0), 2, axis=1)
-        loadings[np.ix_(derived, self.columns)] = (up - down) / (2 * NUDGE)
+        loadings[np.ix_(np.flatnonzero(derived), np.array(self.columns))] = (up - down) / (2 * NUDGE)
         return loadings
 
     @cached_property
@@ -152,7 +152,7 @@ class Valuation:
 
     def _settling_before(self, horizon: int) -> dict[int, list[int]]:
         """The instruments that expire before the horizon's last date, by the dates that they live to see."""
-        found = defaultdict(list)
+        found: dict[int, list[int]] = defaultdict(list)
         for expiry, places in self.contracts.by_expiry.items():
             if (dates := bisect_right(self.coming, expiry)) < horizon:
                 found[dates] += places

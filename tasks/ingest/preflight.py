@@ -21,6 +21,7 @@ from tailwatch.storage.queries.forecasts import ModelSpan
 from tailwatch.storage.views import Views
 from tailwatch.tasks.ingest.fetch import Fetched
 from tailwatch.tasks.ingest.precision import lack_of_draws
+from tailwatch.tasks.ingest.requoted import check_quotes
 from tailwatch.tasks.ingest.terms import changed_terms
 from tailwatch.tasks.notices import Notice, failure, note
 from tailwatch.tasks.request import Request
@@ -65,6 +66,7 @@ def preflight(portfolios: PortfolioSet, request: Request, views: Views, fetched:
                     failure(f"portfolio {name}", "not run, as a source of its prices failed")
                 )
                 continue
+            check_quotes(portfolios, request, name, views)
             periods = portfolios.periods(name)
             _check_range(request, portfolio, periods)
             _check_definitions(settings, request, name, spans, views)
@@ -148,7 +150,7 @@ def _check_valuation(
         if changed := list(changed_terms(stored, span.last, settings, portfolios.market)):
             raise InputError(
                 f"the terms of {listed(changed)} have changed since the stored forecasts were made. Undo the "
-                f"change, give the changed instrument a name of its own, or recompute every date with: {RESTATE}"
+                f"change, give the new terms a name of their own, or recompute every date with: {RESTATE}"
             )
         for asset, before in zip(stored.assets, stored.routes, strict=True):
             if now.get(asset, before) != before:
