@@ -41,7 +41,7 @@ def write_rolled(folder: Path, terms: pd.DataFrame, units: float, tables: str, k
     terms.to_csv(folder / "terms.csv", index=False)
     held = pd.DataFrame({"asset": terms["name"], "units": units}).rename_axis("date")
     held.to_csv(folder / "positions.csv")
-    portfolio = f'[portfolios.book]\npositions = "positions.csv"\n{keys}\n'
+    portfolio = f'[portfolios.book]\npositions = {{ path = "positions.csv", snapshots = true }}\n{keys}\n'
     (folder / "tailwatch.toml").write_text(f'instrument_files = ["terms.csv"]\n{tables}{portfolio}')
 
 
@@ -103,6 +103,8 @@ def quoted_options(folder: Path, data: Path, keys: str = "") -> pd.Series:
     settings = f'instrument_files = ["terms.csv"]\n{stocks_and_vix(data)}'
     for right, own in held.groupby("option_type"):
         own[["date", "asset"]].assign(units=1).to_csv(folder / f"{right}.csv", index=False)
-        settings += f'[portfolios.{right}]\npositions = "{right}.csv"\n{keys}\n'
+        settings += (
+            f'[portfolios.{right}]\npositions = {{ path = "{right}.csv", snapshots = true }}\n{keys}\n'
+        )
     (folder / "tailwatch.toml").write_text(settings)
     return held.set_index(["option_type", "date"])["change"]

@@ -38,26 +38,28 @@ def factor_map(universe: Universe) -> FactorMap:
 def route_columns(universe: Universe, routes: Iterable[Route]) -> tuple[Powers, ...]:
     """The routes in terms of the engine's columns."""
     columns = {name: column for column, name in enumerate(universe.factors)}
-    signs = dict.fromkeys(inverted_rates(universe), -1)
+    signs = dict.fromkeys(upside_down(universe), -1)
     return tuple(
         tuple((columns[rate], power * signs.get(rate, 1)) for rate, power in route) for route in routes
     )
 
 
-def inverted_rates(universe: Universe) -> set[str]:
-    """The exchange rates that are modelled upside down, so that a rise is a gain however they are quoted.
+def upside_down(universe: Universe) -> set[str]:
+    """The series whose moves are modelled with the opposite sign.
 
-    A copula with one tail, or with only positive dependence, would otherwise depend on the quotation.
+    Those are the exchange rates whose rise is a loss, and implied volatilities, which rise as prices fall.
+    A copula with one tail, or with only positive dependence, would otherwise depend on the quotation, or
+    miss the link between a share and its volatility.
     """
     if universe.holidays != "own":
         return set()
     steps = [step for route in universe.routes for step in route]
-    other_uses = {*universe.assets, *universe.drivers, *(proxy for _, proxy in universe.proxies)}
-    return (
-        {rate for rate, power in steps if power < 0}
-        - {rate for rate, power in steps if power > 0}
-        - other_uses
-    )
+    rates = {rate for rate, power in steps if power < 0} - {rate for rate, power in steps if power > 0}
+    volatilities = {
+        name for terms in universe.terms.values() if terms.kind == "option" for name in terms.series[1:]
+    }
+    other_uses = {*universe.assets, *(proxy for _, proxy in universe.proxies)}
+    return (rates | (volatilities - dict(universe.proxies).keys())) - other_uses
 
 
 def by_factor(universe: Universe, by_series: np.ndarray, fixed: np.ndarray | float) -> np.ndarray:
@@ -102,7 +104,7 @@ def moves_between(panel: Panel, before: Floats, after: Floats, row: int) -> Floa
 
 
 def factor_moves(panel: Panel, before: Floats, after: Floats, row: int) -> Floats:
-    """The same, with each of the `inverted_rates` turned over."""
+    """The same, with the sign changed for the series that are `upside_down`."""
     moves = moves_between(panel, before, after, row)
-    moves[:, np.isin(panel.universe.series, list(inverted_rates(panel.universe)))] *= -1
+    moves[:, np.isin(panel.universe.series, list(upside_down(panel.universe)))] *= -1
     return moves

@@ -1,12 +1,12 @@
 """Which holdings are valued from other series, on what terms, and whether those series can serve."""
 
-from tailwatch.config.curves import Curve
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
 import numpy as np
 
 from tailwatch.config import InputError, Settings
+from tailwatch.config.curves import Curve
 from tailwatch.config.errors import listed, unknown
 from tailwatch.config.instruments import Future, Terms
 from tailwatch.portfolios.market import Market

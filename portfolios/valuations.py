@@ -6,7 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from tailwatch.portfolios.factor_layout import by_factor, factor_map, factor_moves, route_columns, scales
+from tailwatch.portfolios.factor_layout import (
+    by_factor,
+    factor_map,
+    factor_moves,
+    route_columns,
+    scales,
+    upside_down,
+)
 from tailwatch.prices.panel import Dates, Panel
 from tailwatch.prices.universe import Universe
 from tailwatch.risk.numerics.arrays import Floats
@@ -79,6 +86,7 @@ def _contracts(universe: Universe) -> Contracts:
         outright=np.array([terms.series[:1] == (name,) for name, terms in universe.terms.items()]),
         routes=route_columns(universe, (routes[name] for name in universe.terms)),
         curves=universe.curve_of,
+        upside_down=frozenset(upside_down(universe)),
     )
 
 

@@ -119,9 +119,8 @@ def margin_keys(names: Sequence[str], fixed: Sequence[int], model: Model) -> lis
 class Risk:
     """The measures of one distribution of P&L. VaR and ES are positive losses, one for each level.
 
-    The errors are standard errors of sampling. `quantiles` is the signed P&L at `GRID`. The next four
-    are shaped (levels, assets); contributions sum over the assets to `var` and `es`. A book with
-    instruments has them by factor too, shaped (levels, factors and `revalued.OTHER_CAUSES`).
+    The errors are standard errors of sampling. `quantiles` is the signed P&L at `GRID`. The last four
+    are shaped (levels, assets); contributions sum over the assets to `var` and `es`.
     """
 
     var: Floats
@@ -133,8 +132,14 @@ class Risk:
     standalone_es: Floats
     var_contribution: Floats
     es_contribution: Floats
-    var_by_factor: Floats | None = None
-    es_by_factor: Floats | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class RevaluedRisk(Risk):
+    """That of a book with instruments, with contributions shaped (levels, factors and other causes)."""
+
+    var_by_factor: Floats
+    es_by_factor: Floats
 
 
 @dataclass(frozen=True, slots=True)

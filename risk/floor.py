@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailwatch.risk.block import Risk
+from tailwatch.risk.block import RevaluedRisk, Risk
 from tailwatch.risk.distribution import MEDIAN, ROUNDING
 from tailwatch.risk.numerics.arrays import Floats
 
@@ -33,7 +33,7 @@ def floored(risk: Risk) -> Risk:
         return risk
     var = np.maximum(risk.var, least)
     es = np.maximum(risk.es, var)
-    if risk.var_by_factor is not None and risk.es_by_factor is not None:
+    if isinstance(risk, RevaluedRisk):
         risk = replace(
             risk,
             var_by_factor=_rescaled(risk.var_by_factor, risk.var, var),

@@ -6,6 +6,10 @@ import numpy as np
 
 from tailwatch.risk.numerics.arrays import Floats
 
+# Under heavy tails E[exp(r)] is infinite, and so would be the ES of a short position.
+# A simulated price therefore rises at most tenfold over the horizon.
+MAX_LOG_RETURN = float(np.log(10))
+
 # Exchange rates, as (column, power).
 Powers = tuple[tuple[int, int], ...]
 

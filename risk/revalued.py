@@ -1,11 +1,11 @@
 """Scenarios of a book with instruments, whose risk is split by factor as well as by position."""
 
-from dataclasses import replace
+from dataclasses import asdict
 from functools import cached_property
 
 import numpy as np
 
-from tailwatch.risk.block import Risk
+from tailwatch.risk.block import RevaluedRisk
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.valuation import Valuation, on_the_way
@@ -23,13 +23,15 @@ class RevaluedScenarios(Scenarios):
         super().__init__(valuation.returns(moves, horizon), simulated)
         self._valuation, self._moves, self._horizon = valuation, moves, horizon
 
-    def risk(self, exposures: Floats, levels: tuple[float, ...]) -> Risk:
+    def risk(self, exposures: Floats, levels: tuple[float, ...]) -> RevaluedRisk:
         """A scenario's P&L is the sum of what each factor's move would do alone, what the passing of time
         would do alone, and the rest. Each of those contributes as a position does."""
         causes = self._by_cause(exposures)
         split = Scenarios(causes.T, self._simulated).risk(np.ones(len(causes)), levels)
         risk = super().risk(exposures, levels)
-        return replace(risk, var_by_factor=split.var_contribution, es_by_factor=split.es_contribution)
+        return RevaluedRisk(
+            **asdict(risk), var_by_factor=split.var_contribution, es_by_factor=split.es_contribution
+        )
 
     def _by_cause(self, exposures: Floats) -> Floats:
         """Each scenario's P&L, shaped (factors and `OTHER_CAUSES`, scenarios)."""

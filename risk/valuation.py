@@ -17,7 +17,7 @@ from tailwatch.config.curves import Curve
 from tailwatch.config.instruments import Terms
 from tailwatch.risk.instruments import State, exposure, sensitivities, value, worth
 from tailwatch.risk.numerics.arrays import Flags, Floats
-from tailwatch.risk.positions import FactorMap, Powers
+from tailwatch.risk.positions import MAX_LOG_RETURN, FactorMap, Powers
 
 # The move in a factor by which a slope is measured.
 NUDGE = 1e-5
@@ -28,6 +28,7 @@ class Contracts:
     """The holdings, of which those flagged `derived` have `terms` and `routes`, and the rest are `linear`.
 
     An `outright` one has the terms of a future, but is the underlying itself and has its value.
+    The move of a factor that is `upside_down` is minus its log change.
     """
 
     factors: tuple[str, ...]
@@ -37,6 +38,7 @@ class Contracts:
     outright: Flags
     routes: tuple[Powers, ...]
     curves: Mapping[str, Curve]
+    upside_down: frozenset[str] = frozenset()
 
     @cached_property
     def by_route(self) -> dict[Powers, list[int]]:
@@ -142,13 +144,15 @@ class Valuation:
         return np.where(self.contracts.outright, self._worth, value(self.contracts.terms, self._today)[:, 0])
 
     def _state(self, day: date, moves: Floats) -> State:
-        levels = {
-            name: self.levels[name] + moves[:, column] / self.scales[name]
-            if name in self.scales
-            else self.levels[name] * np.exp(moves[:, column])
-            for name, column in self._drivers.items()
-        }
+        levels = {name: self._moved(name, moves[:, column]) for name, column in self._drivers.items()}
         return State(day, levels, self.contracts.curves)
+
+    def _moved(self, name: str, moves: Floats) -> Floats:
+        if name in self.scales:
+            return self.levels[name] + moves / self.scales[name]
+        if name in self.contracts.upside_down:
+            moves = np.minimum(-moves, MAX_LOG_RETURN)
+        return self.levels[name] * np.exp(moves)
 
     def _settling_before(self, horizon: int) -> dict[int, list[int]]:
         """The instruments that expire before the horizon's last date, by the dates that they live to see."""

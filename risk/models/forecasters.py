@@ -13,11 +13,8 @@ from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import expm1
 from tailwatch.risk.points import PathPoints, Points, sobol_points
+from tailwatch.risk.positions import MAX_LOG_RETURN
 from tailwatch.risk.record import OK
-
-# Under heavy tails E[exp(r)] is infinite, and so would be the ES of a short position.
-# A simulated price therefore rises at most tenfold over the horizon.
-MAX_LOG_RETURN = float(np.log(10))
 
 ReturnDistribution = Scenarios | NormalReturns
 

@@ -13,6 +13,7 @@ from tailwatch.portfolios.engine_input import (
     earliest_close,
     make_block,
     margin_keys,
+    past_moves,
     proxied_shares,
     rests_on,
 )
@@ -214,7 +215,7 @@ def test_a_stand_in_learns_the_beta_and_own_risk_and_says_so():
     assert params["stand_in_share"] == 250 / 400
     assert params["stand_in[INDEX]"] == pytest.approx(2, abs=0.1)
     assert params["stand_in_volatility"] == pytest.approx(0.005, rel=0.15)
-    returns = np.log1p(daily_returns(panel, len(panel.dates) - 1))
+    returns = past_moves(panel, len(panel.dates) - 1)
     np.testing.assert_array_equal(returns[-150:], panel.returns[-150:])
     assert np.corrcoef(returns[:-150, 1], guide[1:-150])[0, 1] == pytest.approx(2 / 4.25**0.5, abs=0.01)
 
