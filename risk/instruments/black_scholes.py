@@ -17,7 +17,7 @@ LEAST_PRICE = 1e-100
 LEAST_DEVIATION = 1e-12
 # Beyond this the normal tail is nothing, and its square is still far from underflow.
 FAR = 30.0
-# Hart's rational function for N(-x) exp(x^2 / 2), highest power first. N is then good to 1e-15.
+# Hart's (1968) rational function for N(-x) exp(x^2 / 2), highest power first. N is then good to 1e-15.
 ABOVE = (
     0.0352624965998911, 0.700383064443688, 6.37396220353165, 33.912866078383,
     112.079291497871, 221.213596169931, 220.206867912376,

@@ -10,8 +10,10 @@ from tailwatch.risk.numerics.arrays import Floats
 
 # The first term left out of a series is smaller than this, relative to the discount factor.
 TOLERANCE = 1e-11
-# The largest |forward rate| x half a segment for which the series is short and loses no digits.
+# The largest |e| x half a segment, in `expanded`, for which the series is short and loses few digits.
 MAX_REACH = 3.0
+# The largest |f| there, so that exp(f (m - t)) cannot overflow.
+MAX_USUAL = 0.5
 # Up to this many discount factors, the plain sum is the faster.
 FEW = 30_000
 # Discount factors held at once by the plain sum.
@@ -54,8 +56,9 @@ def summed(payments: Payments, curve: DiscountCurve) -> Floats:
 def expanded(payments: Payments, curve: DiscountCurve) -> Floats:
     """The same sum as one matrix product.
 
-    In a segment with forward rate f, D(t) = D(m) sum_k f^k (m - t)^k / k! about the middle m of its payments.
-    Each term is a factor of the scenario times a factor of the payment, and the latter add up by bond.
+    Take a segment whose payments have the middle m, and whose forward rate is f + e, where f is its mean
+    over the scenarios. There D(t) = D(m) exp(f (m - t)) sum_k e^k (m - t)^k / k!. Each term is a factor of
+    the scenario times a factor of the payment, and the latter add up by bond.
     Scenarios too wild for a short series take the plain sum.
     """
     segments = curve.segments(payments.times)
@@ -63,16 +66,18 @@ def expanded(payments: Payments, curve: DiscountCurve) -> Floats:
     by_bond, by_scenario = [], []
     for i in np.flatnonzero(np.bincount(segments)):
         inside = np.flatnonzero(segments == i)
-        bonds, times, term = payments.bonds[inside], payments.times[inside], payments.amounts[inside]
-        middle, forward = (times.max() + times.min()) / 2, curve.forwards[i]
-        log_discount = curve.logs[i] - forward * (middle - curve.knots[i])
-        reach = np.abs(forward) * (middle - times.min())
-        wild |= (reach > MAX_REACH) | (log_discount + reach > MAX_LOG_DISCOUNT)
+        bonds, times, forward = payments.bonds[inside], payments.times[inside], curve.forwards[i]
+        middle, half = (times.max() + times.min()) / 2, (times.max() - times.min()) / 2
+        usual = min(max(forward.mean(), -MAX_USUAL), MAX_USUAL)
+        excess, log_discount = forward - usual, curve.logs[i] - forward * (middle - curve.knots[i])
+        reach = np.abs(excess) * half
+        wild |= (reach > MAX_REACH) | (log_discount + reach > MAX_LOG_DISCOUNT - abs(usual) * half)
+        term = payments.amounts[inside] * np.exp(usual * (middle - times))
         power = np.exp(np.minimum(log_discount, MAX_LOG_DISCOUNT))
         for k in range(1, _terms(reach.max(where=~wild, initial=0)) + 1):
             by_bond.append(np.bincount(bonds, term, payments.count))
             by_scenario.append(power)
-            term, power = term * (middle - times) / k, power * forward
+            term, power = term * (middle - times) / k, power * excess
     values = np.array(by_bond).T @ np.array(by_scenario)
     if wild.any():
         values[:, wild] = summed(payments, curve.scenarios(np.flatnonzero(wild)))

@@ -59,7 +59,7 @@ class OptionPricer(Pricer):
             (spots, np.log(np.maximum(spots, LEAST_PRICE)), self.spot_rows),
             (self._volatilities(state), self.volatility_rows, self.scales * np.sqrt(years)),
             (curve.logs, curve.forwards, segments, years - curve.knots[segments]),
-            self.curve is not None,
+            np.argsort(years),
         )
         return values
 
@@ -107,7 +107,7 @@ def _values(
     underlyings: tuple[Floats, Floats, Integers],
     volatilities: tuple[Floats, Integers, Floats],
     curve: tuple[Floats, Floats, Integers, Floats],
-    on_curve: bool,
+    by_expiry: Integers,
 ) -> None:
     """Fill `values`. Each tuple holds tables by scenario, then each option's row in them."""
     spots, log_spots, spot_rows = underlyings
@@ -115,8 +115,11 @@ def _values(
     logs, forwards, segments, past_knot = curve
     n = values.shape[1]
     log_discount, discount = np.zeros(n), np.ones(n)
-    for i in range(len(values)):
-        if on_curve:
+    discounted_to = (0, 0.0)
+    for i in by_expiry:
+        # Options of one expiry share discount factors. Without a curve there is one knot, and they are 1.
+        if len(logs) > 1 and discounted_to != (segments[i], past_knot[i]):
+            discounted_to = (segments[i], past_knot[i])
             at_knot, forward, years = logs[segments[i]], forwards[segments[i]], past_knot[i]
             for s in range(n):
                 log_discount[s] = at_knot[s] - forward[s] * years

@@ -60,7 +60,7 @@ def sensitivities(terms: Sequence[Terms], state: State) -> Sensitivities:
     if state.scenarios != 1:
         raise ValueError(f"sensitivities need one scenario, found {state.scenarios}")
     whole = Sensitivities.zeros(len(terms))
-    for rows, pricer in _book(tuple(terms)).pricers(state.day):
+    for rows, pricer in _grouped(tuple(terms)).pricers(state.day):
         part = pricer.sensitivities(state)
         for field in fields(Sensitivities):
             getattr(whole, field.name)[rows] = getattr(part, field.name)
@@ -68,9 +68,10 @@ def sensitivities(terms: Sequence[Terms], state: State) -> Sensitivities:
 
 
 def _gathered(terms: Sequence[Terms], state: State, since: date, ask: Callable[[Pricer], Floats]) -> Floats:
-    found = np.zeros((len(terms), state.scenarios))
-    for rows, pricer in _book(tuple(terms)).pricers(since):
-        found[rows] = ask(pricer)
+    found, lapsed = np.empty((len(terms), state.scenarios)), np.ones(len(terms), dtype=bool)
+    for rows, pricer in _grouped(tuple(terms)).pricers(since):
+        found[rows], lapsed[rows] = ask(pricer), False
+    found[lapsed] = 0.0
     return found
 
 
@@ -98,4 +99,4 @@ class _Grouped:
         ]
 
 
-_book = lru_cache(32)(_Grouped)
+_grouped = lru_cache(32)(_Grouped)
