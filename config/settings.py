@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from cronsim import CronSim, CronSimError
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from tailwatch.config.catalogue import BUILT_IN, OUTDONE, YIELDING
+from tailwatch.config.curves import Curve
 from tailwatch.config.errors import InputError, listed, unknown
 from tailwatch.config.exchanges import Exchange
-from tailwatch.config.instruments import Cash
+from tailwatch.config.instrument_files import with_listed_instruments
+from tailwatch.config.instruments import Terms, check_curves
 from tailwatch.config.models import Model, ModelSpec
 from tailwatch.config.portfolios import FIRST_MODELS, Portfolio, leaves
 from tailwatch.config.section import FilePath, Section, TimeZone, explain
@@ -47,10 +49,18 @@ class Settings(Section):
     sources: dict[str, Source] = Field(min_length=1)
     assets: dict[str, Asset] = Field(default_factory=dict)
     exchanges: dict[str, Exchange] = Field(default_factory=dict)
-    instruments: dict[str, Cash] = Field(default_factory=dict)
+    curves: dict[str, Curve] = Field(default_factory=dict)
+    instruments: dict[str, Terms] = Field(default_factory=dict)
+    # Their rows join `instruments`, so stored settings are read back without the files.
+    instrument_files: tuple[FilePath, ...] = Field((), exclude=True)
     portfolios: dict[str, Portfolio] = Field(min_length=1)
     models: dict[str, ModelSpec] = Field(default_factory=dict)
     schedule: Schedule = Field(default_factory=Schedule)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_instrument_files(cls, given: Any, info: ValidationInfo) -> Any:
+        return with_listed_instruments(given, (info.context or {}).get("folder", Path.cwd()))
 
     @field_validator("portfolios")
     @classmethod
@@ -77,6 +87,7 @@ class Settings(Section):
             raise ValueError(f'models.{name}: that name is built in; choose another, with base = "{name}"')
         if both := sorted(self.instruments.keys() & self.assets.keys()):
             raise ValueError(f"{listed(both)} is both an asset and an instrument; rename the instrument")
+        check_curves(self.instruments, self.curves)
         for name, portfolio in self.portfolios.items():
             if self.spec("direct").method != "direct" and "models" not in portfolio.model_fields_set:
                 # The user's own model of that name is no default.
