@@ -117,7 +117,7 @@ def _values(
     log_discount, discount = np.zeros(n), np.ones(n)
     discounted_to = (0, 0.0)
     for i in by_expiry:
-        # Options of one expiry share their discount factors. Without a curve there is one knot, and they are 1.
+        # Options of one expiry share discount factors. Without a curve there is one knot, and they are 1.
         if len(logs) > 1 and discounted_to != (segments[i], past_knot[i]):
             discounted_to = (segments[i], past_knot[i])
             at_knot, forward, years = logs[segments[i]], forwards[segments[i]], past_knot[i]
