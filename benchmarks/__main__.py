@@ -18,6 +18,7 @@ ON_REQUEST = (
     "calendars",
     "short_histories",
     "fund",
+    "instruments",
 )
 NEED_NO_DATA = ("reader",)
 

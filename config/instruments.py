@@ -70,6 +70,10 @@ class InstrumentTerms(Section):
     def curves(self) -> tuple[str, ...]:
         return ()
 
+    def __hash__(self) -> int:
+        """Hundreds of terms are looked up for every valuation, and a hash of all fields is slow."""
+        return hash(self.lapses)
+
 
 class Cash(InstrumentTerms):
     """Its units are money, in `currency` or else in the portfolio's."""

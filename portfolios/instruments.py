@@ -1,6 +1,6 @@
 """Which holdings are valued from other series, on what terms, and whether those series can serve."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 import numpy as np
@@ -81,15 +81,6 @@ def check_held(assets: Sequence[str], in_units: bool, settings: Settings, market
             _check_series(terms, settings, market)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-
-
-def absent_tenors(terms: Mapping[str, Terms], settings: Settings, market: Market) -> list[str]:
-    """A note on each tenor of their curves that no source has delivered."""
-    return [
-        f"a curve is built without a tenor: {unknown('series', series, market.history)}"
-        for series in dict.fromkeys(tenors_of(terms.values(), settings))
-        if series not in market.history
-    ]
 
 
 def _check_series(terms: Terms, settings: Settings, market: Market) -> None:

@@ -5,10 +5,10 @@ from datetime import date
 from functools import cached_property
 
 from tailwatch.config import InputError, Settings
-from tailwatch.config.errors import listed
+from tailwatch.config.instruments import Terms
 from tailwatch.portfolios.holdings import Holding, group_holdings
+from tailwatch.portfolios.instrument_notes import doubts_about_terms, lapses
 from tailwatch.portfolios.instruments import (
-    absent_tenors,
     check_held,
     first_value,
     terms_of,
@@ -28,8 +28,6 @@ from tailwatch.portfolios.statements import (
 from tailwatch.storage.queries import holdings
 from tailwatch.storage.queries.holdings import HeldDay
 from tailwatch.storage.views import Views
-
-LAPSED = "lapsed, and left out from then on"
 
 
 class PortfolioSet:
@@ -80,31 +78,17 @@ class PortfolioSet:
         return self._holdings[name]
 
     def periods(self, name: str) -> list[HoldingPeriod]:
+        held = self.holdings(name)
         try:
-            return holding_periods(self.settings, name, self.holdings(name), self.market)
+            return holding_periods(self.settings, name, held, self.market)
         except InputError as error:
-            lapses = (note for note in self.notes(name) if note.startswith(LAPSED))
-            raise InputError("\n".join([str(error), *lapses])) from None
+            causes = [str(error), *lapses(self._last_terms(name), self.market)]
+            raise InputError("\n".join(causes)) from None
 
     def notes(self, name: str) -> tuple[str, ...]:
         """What was set aside or doubted in a portfolio's holdings, once they have been read."""
-        if name not in self._stated:
-            return ()
-        stated, market = self._stated[name], self.market
-        last = next((s for s in reversed(stated.statements) if s.since <= market.last_date), None)
-        terms = terms_of(last.assets if last else (), self._described, market)
-        found = [*stated.notes, *absent_tenors(terms, self._described, market)]
-        lapsed = {
-            asset: each.lapses
-            for asset, each in terms.items()
-            if each.lapses and each.lapses <= market.last_date
-        }
-        if lapsed:
-            each = listed(
-                f"{asset} on {lapsed[asset]}" for asset in sorted(lapsed, key=lapsed.__getitem__)[::-1]
-            )
-            found.append(f"{LAPSED}: {each}. Replace what has lapsed with the cash that it paid")
-        return tuple(found)
+        read, terms = self._stated[name].notes if name in self._stated else (), self._last_terms(name)
+        return *read, *doubts_about_terms(terms, self._described, self.market), *lapses(terms, self.market)
 
     def sold_on(self, name: str) -> date | None:
         """The date from which the portfolio holds nothing, if the prices reach it."""
@@ -121,15 +105,27 @@ class PortfolioSet:
         for in_units in {statement.held_as == "units" for statement in stated}:
             check_held(self._stated[name].assets, in_units, self._described, self.market)
         if ragged:
-            stated = within_lives(stated, self._lives(name), expects_lapses=bool(portfolio.trades))
-        return with_published_past(stated, self._past.get(name, ()), self.market)
+            quoted = self.market.history.keys() & self._stated[name].assets
+            lives = {asset: (self.market.first_close(asset), date.max) for asset in quoted}
+            stated = within_lives(stated, lives | self._lives(stated), expects_lapses=bool(portfolio.trades))
+        whole = with_published_past(stated, self._past.get(name, ()), self.market)
+        lives = self._lives(whole)
+        return within_lives(whole, lives, expects_lapses=True) if lives else whole
 
-    def _lives(self, name: str) -> dict[str, tuple[date, date]]:
-        assets, market = self._stated[name].assets, self.market
-        lives = {asset: (market.first_close(asset), date.max) for asset in assets if asset in market.history}
-        for asset, terms in terms_of(assets, self._described, market).items():
-            lives[asset] = first_value(terms, self._described, market), terms.lapses or date.max
+    def _lives(self, statements: list[Statement]) -> dict[str, tuple[date, date]]:
+        """When each instrument gets a value, and when it lapses, if the prices reach that far."""
+        settings, held = self._described, {asset for statement in statements for asset in statement.amounts}
+        lives = {}
+        for asset, terms in terms_of(held, settings, self.market).items():
+            end = terms.lapses if terms.lapses and terms.lapses <= self.market.last_date else date.max
+            lives[asset] = first_value(terms, settings, self.market), end
         return lives
+
+    def _last_terms(self, name: str) -> dict[str, Terms]:
+        """Those of the instruments in the portfolio's own statement that is in force at the last close."""
+        statements = self._stated[name].statements if name in self._stated else []
+        in_force = [each for each in statements if each.since <= self.market.last_date]
+        return terms_of(in_force[-1].assets if in_force else (), self._described, self.market)
 
     @cached_property
     def _described(self) -> Settings:

@@ -101,9 +101,8 @@ def within_lives(
                 if (end := own[asset][1]) <= since and (expects_lapses or date.min < statement.since <= end)
             }
             amounts = {asset: amount for asset, amount in statement.amounts.items() if asset not in out}
-            found.append(
-                replace(statement, since=since, amounts=amounts, unpriced=tuple(sorted(out - ordinary)))
-            )
+            unpriced = tuple(sorted({*statement.unpriced, *out - ordinary}))
+            found.append(replace(statement, since=since, amounts=amounts, unpriced=unpriced))
     return found
 
 

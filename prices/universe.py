@@ -81,20 +81,22 @@ class Universe:
     def valued_from(self) -> dict[str, tuple[str, ...]]:
         """Each asset's series, bar exchange rates."""
         found = dict.fromkeys(self.assets, tuple[str, ...]()) | {asset: (asset,) for asset in self.quoted}
-        return found | {name: (*terms.series, *self._on_curves(terms)) for name, terms in self.terms.items()}
+        return found | {
+            name: (*terms.series, *self._on_curves[terms.curves]) for name, terms in self.terms.items()
+        }
 
     @cached_property
     def underlyings(self) -> dict[str, tuple[str, ...]]:
         """The series that chiefly move each asset: its own, its underlying, or a bond's curve."""
         return self.valued_from | {
-            name: self._on_curves(terms) if terms.kind == "bond" else terms.series[:1]
+            name: self._on_curves[terms.curves] if terms.kind == "bond" else terms.series[:1]
             for name, terms in self.terms.items()
         }
 
     @cached_property
     def drivers(self) -> tuple[str, ...]:
         """The series from which the instruments are valued, bar exchange rates."""
-        return tuple(sorted({series for name in self.terms for series in self.valued_from[name]}))
+        return tuple(sorted(set().union(*{self.valued_from[name] for name in self.terms})))
 
     @cached_property
     def rates(self) -> tuple[str, ...]:
@@ -125,7 +127,7 @@ class Universe:
     @cached_property
     def dated_by(self) -> tuple[str, ...]:
         """The series whose closes make the valuation dates. For cash alone, they are its exchange rates."""
-        underlyings = sorted({series for name in self.terms for series in self.underlyings[name]})
+        underlyings = sorted(set().union(*{self.underlyings[name] for name in self.terms}))
         return tuple(dict.fromkeys([*self.quoted, *underlyings])) or self.rates
 
     @cached_property
@@ -144,8 +146,13 @@ class Universe:
     def from_json(cls, text: str) -> Self:
         return cls(**{name: _tuples(value) for name, value in json.loads(text).items()})
 
-    def _on_curves(self, terms: Terms) -> tuple[str, ...]:
-        return tuple(series for curve in terms.curves for _, series in self.tenors[curve])
+    @cached_property
+    def _on_curves(self) -> dict[tuple[str, ...], tuple[str, ...]]:
+        """The tenors' series, for each set of curves that some instrument has."""
+        return {
+            curves: tuple(series for curve in curves for _, series in self.tenors[curve])
+            for curves in {terms.curves for terms in self.terms.values()}
+        }
 
 
 @lru_cache(maxsize=16384)

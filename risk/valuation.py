@@ -93,10 +93,12 @@ class Valuation:
 
     def returns(self, moves: Floats, horizon: int) -> Floats:
         """Every holding's return over so many dates, shaped (scenarios, assets), from the factors' moves."""
-        derived = self.contracts.derived
+        derived, own = self.contracts.derived, self.instrument_returns(on_the_way(moves, horizon), horizon)
+        if derived.all():
+            return own.T
         returns = np.empty((len(derived), len(moves)))
         returns[~derived] = np.expm1(self.contracts.linear.log_returns(moves).T)
-        returns[derived] = self.instrument_returns(on_the_way(moves, horizon), horizon)
+        returns[derived] = own
         return returns.T
 
     def instrument_returns(self, moves_after: Callable[[int], Floats], horizon: int) -> Floats:
@@ -115,7 +117,7 @@ class Valuation:
         for route, places in self.contracts.by_route.items():
             rise = np.expm1(sum(power * moves[:, column] for column, power in route))
             gains[places] += (gains[places] + self._values[places, None]) * rise
-        gains /= self.exposures[:, None]
+        gains *= 1 / self.exposures[:, None]
         return gains
 
     def loadings(self) -> Floats:
