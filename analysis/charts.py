@@ -1,6 +1,6 @@
 """The numbers behind the report's charts, as plain data for the page's script."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from itertools import combinations
 from typing import Any
@@ -53,13 +53,19 @@ def stored_charts(views: Views, tests: Backtests, latest: LatestForecasts, model
     }
 
 
-def refitted_charts(fitted: Fitted, dates: NDArray[np.datetime64], exposures: NDArray[np.float64]) -> Row:
-    """What needs the window's residuals. Assets come largest first; constant ones have nothing to draw."""
+def refitted_charts(
+    fitted: Fitted, dates: NDArray[np.datetime64], exposures: NDArray[np.float64], units: Mapping[str, float]
+) -> Row:
+    """What needs the window's residuals. Assets come largest first; constant ones have nothing to draw.
+
+    `units` turns the moves of the series that are not log changes into fractions.
+    """
     sizes = fitted.sizes(exposures)
     return {
         "window": _days(dates[-len(fitted.window.returns) - 1 :]),
         "assets": [
-            _asset(fitted, column) for column in sorted(fitted.marginals.live, key=lambda i: -abs(sizes[i]))
+            _asset(fitted, column, units)
+            for column in sorted(fitted.marginals.live, key=lambda i: -abs(sizes[i]))
         ],
         "pairs": list(_pairs(fitted, fitted.largest(exposures, PAIRED_ASSETS))),
         "thresholds": THRESHOLDS.tolist(),
@@ -120,7 +126,7 @@ def _histogram(found: Distribution) -> Row:
     return {"model": found.model, "horizon": found.horizon, "losses": centres, "shares": _short(shares)}
 
 
-def _asset(fitted: Fitted, column: int) -> Row:
+def _asset(fitted: Fitted, column: int, units: Mapping[str, float]) -> Row:
     margin = fitted.marginals.margins[column]
     z, n = margin.residuals, len(margin.residuals)
     tails = np.arange(min(QQ_POINTS, n))
@@ -130,7 +136,9 @@ def _asset(fitted: Fitted, column: int) -> Row:
         "name": fitted.assets[column],
         "margin": margin.record.structure,
         # The value at a date is the forecast made at its close, for the day after.
-        "volatility": _short(fitted.volatilities(column) * np.sqrt(YEAR)),
+        "volatility": _short(
+            fitted.volatilities(column) * np.sqrt(YEAR) * units.get(fitted.assets[column], 1)
+        ),
         "acf": _short(acf[0]),
         "acf_squares": _short(acf[1]),
         "band": series.noise_band(n),

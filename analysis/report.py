@@ -16,6 +16,7 @@ from tailwatch.analysis.warnings import current_warnings, dated_warnings, degrad
 from tailwatch.config import InputError, Settings, TailwatchError
 from tailwatch.config.portfolios import Portfolio
 from tailwatch.config.versions import versions
+from tailwatch.portfolios.factor_layout import as_fractions
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.risk.diagnostics.fitted import USUAL_MARGINS, Fitted
 from tailwatch.storage.queries import coverage, forecasts, instruments, ledger, runs
@@ -168,7 +169,10 @@ def _refitted(
         models = {name: dated.model(name) for name in dated.settings.fitted_models(dated.name)}
         margins = models[member] if models[member].margins else dated.model(USUAL_MARGINS)
         charts = refitted_charts(
-            Fitted.of(dated.block(list(models)), margins, models), dated.dates, dated.exposures
+            Fitted.of(dated.block(list(models)), margins, models),
+            dated.dates,
+            dated.exposures,
+            as_fractions(dated.period.panel, dated.day),
         )
     except TailwatchError as error:
         return Change(unsplit=str(error)), {"assets": [], "pairs": [], "unfitted": f"Not refitted: {error}."}

@@ -89,6 +89,15 @@ def scales(panel: Panel, row: int) -> dict[str, float]:
     return found
 
 
+def as_fractions(panel: Panel, row: int) -> dict[str, float]:
+    """What makes a fraction of each scaled difference: 1% is one point of a yield, or of a level's size."""
+    found = {}
+    for (name, quotes), scale in zip(panel.universe.differenced, scales(panel, row).values(), strict=True):
+        size = 100 if quotes == "yield" else abs(panel.levels[row, panel.universe.series.index(name)])
+        found[name] = 1 / (scale * size) if size else math.nan
+    return found
+
+
 def moves_between(panel: Panel, before: Floats, after: Floats, row: int) -> Floats:
     """The engine's moves from some rows of `panel.quotes` to others, in the scales of `row`.
 

@@ -66,7 +66,9 @@ def currency_of(name: str, terms: Terms, settings: Settings) -> str | None:
     return terms.currency or quoted_in
 
 
-def check_held(assets: Sequence[str], in_units: bool, settings: Settings, market: Market) -> None:
+def check_held(
+    assets: Sequence[str], held_as: str, from_file: bool, settings: Settings, market: Market
+) -> None:
     """Raise `InputError` unless each asset can be held, and each instrument valued from its series."""
     for asset in assets:
         if market.quotes.get(asset) in ("yield", "volatility") and asset not in settings.instruments:
@@ -76,7 +78,11 @@ def check_held(assets: Sequence[str], in_units: bool, settings: Settings, market
             )
     for name, terms in terms_of(assets, settings, market).items():
         try:
-            if not in_units and terms.kind != "bond":
+            # A file's weights and market values are shares of value, of which a future has none.
+            by_value = terms.kind == "option" or (
+                terms.kind == "future" and from_file and terms.underlying != name
+            )
+            if held_as != "units" and by_value:
                 raise InputError("a weight or a market value does not say how much is at risk; give units")
             _check_series(terms, settings, market)
         except InputError as error:

@@ -66,6 +66,7 @@ def holding_periods(
             )
         raise InputError("\n".join(lines))
     held = {asset for each in holdings for asset in (*each.universe.assets, *each.statements[0].unpriced)}
+    held |= {series for each in holdings for series in each.universe.drivers}
     ordered = [asset for model in portfolio.models for asset in settings.spec(model).order or ()]
     if strangers := sorted({*portfolio.asset_margins, *ordered} - held):
         raise InputError(

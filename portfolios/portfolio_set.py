@@ -102,8 +102,10 @@ class PortfolioSet:
         if name not in self._stated:
             self._stated[name] = read_stated(self.settings, name, self.market)
         stated = through_splits(self._stated[name].statements, self.market)
-        for in_units in {statement.held_as == "units" for statement in stated}:
-            check_held(self._stated[name].assets, in_units, self._described, self.market)
+        for held_as in {statement.held_as for statement in stated}:
+            check_held(
+                self._stated[name].assets, held_as, bool(portfolio.source), self._described, self.market
+            )
         if ragged:
             quoted = self.market.history.keys() & self._stated[name].assets
             lives = {asset: (self.market.first_close(asset), date.max) for asset in quoted}

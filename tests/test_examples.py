@@ -23,7 +23,11 @@ STUDIES = {
 
 
 def test_no_example_is_left_out():
-    assert {path.name for path in EXAMPLES.glob("*.toml")} == {*STUDIES, "huang-chien-wang.toml"}
+    assert {path.name for path in EXAMPLES.glob("*.toml")} == {
+        *STUDIES,
+        "huang-chien-wang.toml",
+        "multi-asset.toml",
+    }
 
 
 @pytest.mark.parametrize("example", STUDIES)
@@ -58,6 +62,19 @@ def test_the_currency_study_runs_with_its_three_copies_of_the_euro(project):
     # Drift and mean reversion in volatility pull a month's VaR off the square-root rule, but not by half.
     assert 0.5 < var[22] / var[1] / np.sqrt(22) < 1.5
     assert project.value("SELECT count(*) FROM ledger WHERE horizon = 22") > 0
+
+
+@pytest.mark.system
+def test_the_multi_asset_fund_runs_and_its_collar_lowers_its_risk(project):
+    subprocess.run([sys.executable, EXAMPLES / "multi_asset_prices.py"], cwd=project.folder, check=True)
+    shutil.copy(EXAMPLES / "multi-asset.toml", project.folder / "tailwatch.toml")
+    project.tailwatch("backfill", "--from", "2018-12-03", "--to", "2018-12-04")
+    found = project.query(
+        "FROM contributions WHERE model = 'calibrated' AND as_of = '2018-12-04' AND level = 0.99"
+    )
+    shares = found.set_index("asset")["es_contribution"]
+    assert shares["put 2400"] < 0 < shares["SP500"]
+    assert "DV01" in (project.folder / "report.html").read_text()
 
 
 @pytest.mark.slow
