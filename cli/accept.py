@@ -11,7 +11,8 @@ from tailwatch.config import InputError, load_settings
 from tailwatch.config.errors import listed
 from tailwatch.config.versions import who
 from tailwatch.prices.quality import Finding
-from tailwatch.storage import remarks
+from tailwatch.storage import open_views, remarks
+from tailwatch.storage.queries import prices
 from tailwatch.storage.store import Store
 
 
@@ -47,6 +48,10 @@ def accept(
     if split is not None and (every or as_splits or not 0 < split < math.inf or split == 1):
         raise InputError("--split takes one finding, and the new shares for each old one, such as 2 or 0.1")
 
+    store = load_settings(config).store
+    if split and (kind := prices.quotes(open_views(store)).get(asset or "")):
+        raise InputError(f"{asset} is a {kind}, which does not split; leave out --split")
+
     def choose(grave: list[Finding]) -> dict[Finding, float | None]:
         found = [
             finding for finding in grave if asset in (None, finding.asset) and date in (None, finding.date)
@@ -61,7 +66,7 @@ def accept(
                 raise InputError(f"the close went {finding.detail}; did you mean --split {1 / split:g}?")
         return {finding: finding.ratio if as_splits and not finding.undone else split for finding in found}
 
-    accepted = remarks.accept(Store(load_settings(config).store), choose, reason, who())
+    accepted = remarks.accept(Store(store), choose, reason, who())
     for finding, ratio in accepted.items():
         meaning = f", as a split into {ratio:g} new shares for each old one" if ratio else ""
         line(f"Accepted {finding.asset} on {finding.date} ({finding.kind}){meaning}.")

@@ -17,7 +17,7 @@ from tailwatch.config import InputError, Settings, load_settings
 from tailwatch.config.errors import listed
 from tailwatch.config.portfolios import Portfolio
 from tailwatch.config.reading import ReadOptions
-from tailwatch.config.sources import Source
+from tailwatch.config.sources import Source, stated_quotes
 from tailwatch.prices.files import Reading, read_file
 from tailwatch.prices.panel import Series
 from tailwatch.prices.positions import read_positions, read_trades
@@ -53,7 +53,9 @@ def inspect(
     listing = file_source(file, stated | shared(overrides) | flags.given())
     if read_as is None and portfolio:
         read_as = "trades" if portfolio.trades else "positions"
-    elif read_as is None and not (source or overrides.price_column or overrides.asset or overrides.assets):
+    elif read_as is None and not (
+        source or {"price_column", "asset", "assets", "quotes"} & overrides.given().keys()
+    ):
         read_as = recognise(listing) or ("positions" if flags.given() else None)
     if read_as in ("positions", "trades"):
         names = portfolio.names if portfolio else {}
@@ -62,7 +64,10 @@ def inspect(
     elif flags.given():
         raise InputError(f"{listed(flags.given())} is for positions or trades; say which with --as")
     else:
-        _show_prices(read_file(file, overrides.over(source or ReadOptions())), format)
+        kinds = stated_quotes(settings.assets) if settings and source and not overrides.quotes else {}
+        _show_prices(
+            read_file(file, overrides.over(source or ReadOptions()).with_asset_quotes(kinds)), format
+        )
 
 
 def _show_prices(reading: Reading, format: str) -> None:
@@ -86,7 +91,7 @@ def _show_prices(reading: Reading, format: str) -> None:
             ranges[asset] = reading.ranges[rows.index]
     line()
     show(assets, format)
-    if findings := examine_all(history, ranges, date.today()):
+    if findings := examine_all(history, ranges, date.today(), reading.quotes):
         line()
         line(f"Findings of the quality gate: {len(findings)}")
         shown = sorted(findings, key=lambda finding: not finding.grave)[:MOST_FINDINGS]
