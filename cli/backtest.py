@@ -159,8 +159,7 @@ def _show_models(
             cells = {"all days": _cell(whole), "last 250 days": _cell(year)}
             if len(ranking) > 1:  # The space keeps a model named "test" apart from the first column.
                 cells = {f"{model} ": _cell(year if TESTS[test["test"]].supervisory else whole)}
-            if any(outcome and outcome["n"] for outcome in (whole, year)):
-                tests.setdefault(test["title"], {}).update(cells)
+            tests.setdefault(test["title"], {}).update(cells)
     columns = list(dict.fromkeys(name for cells in tests.values() for name in cells))
     show([{"test": title} | dict.fromkeys(columns, "") | cells for title, cells in tests.items()], "table")
     line()

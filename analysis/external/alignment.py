@@ -45,7 +45,7 @@ def reaction(var: pd.Series, pnl: pd.Series, lag: int) -> float:
 
 
 def _by_evidence(rows: pd.DataFrame, context: FileContext) -> tuple[Align, str]:
-    early, late, plain, starts_unsettled = set(), set(), False, False
+    early, late, plain, starts_unsettled = set[str](), set[str](), False, False
     for (_, model, horizon, _), own in rows.groupby(SERIES):
         at_once, day_after = (reaction(own["var"], own["pnl"], lag) for lag in (0, 1))
         if horizon == 1 and max(at_once, day_after) >= SUSPECT:

@@ -1,6 +1,7 @@
 """Run every backtest on a file or a table of P&L and VaR."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -20,7 +21,7 @@ from tailwatch.config.errors import InputError, unknown
 from tailwatch.config.section import explain
 from tailwatch.config.var_files import VAR_KEYS, VarOptions
 from tailwatch.prices.files.formats import load, stem
-from tailwatch.prices.files.reading import Decision, FileContext
+from tailwatch.prices.files.reading import FROM_SETTINGS, Decision, FileContext
 from tailwatch.prices.var_files.read import read_var
 from tailwatch.risk.backtest import coverage
 from tailwatch.storage.tables import COVERAGE
@@ -37,6 +38,12 @@ class ExternalPortfolio(LedgerTests):
             tuple(sorted(set(ledger[key].tolist()))) for key in ("model", "horizon", "level")
         )
         self.typical_var = float(ledger["var"].median())
+
+    def verdicts(self, model: str, horizon: int, level: float) -> Iterator[Row]:
+        """Without the tests that need an ES or a probability, if the file has none."""
+        for row in super().verdicts(model, horizon, level):
+            if any(outcome and outcome["n"] for outcome in row["spans"].values()):
+                yield row
 
     def validation(self) -> Validation:
         choices = list(product(self.models, self.horizons, self.levels))
@@ -102,7 +109,8 @@ def backtest(
         untested = sorted(set(own["model"]) - set(ledger["model"]))
         warnings += [f"{prefix}{model} has no VaR to test" for model in untested]
         warnings += [prefix + text for text in ledger_warnings(ledger)]
-    return ExternalBacktest(origin, portfolios, tuple(context.decisions), tuple(dict.fromkeys(warnings)))
+    decisions = (replace(d, reason="as given") if d.reason == FROM_SETTINGS else d for d in context.decisions)
+    return ExternalBacktest(origin, portfolios, tuple(decisions), tuple(dict.fromkeys(warnings)))
 
 
 def _validated(options: dict[str, Any]) -> VarOptions:

@@ -29,7 +29,8 @@ def ledger_warnings(ledger: pd.DataFrame) -> Iterator[str]:
             yield "the P&L never changes sign; is it each day's profit or loss?"
         normal = ndtri(level) * np.sqrt((pnl**2).mean())
         if normal > 0 and not 1 / OTHER_UNIT < (ratio := var.mean() / normal) < OTHER_UNIT:
-            yield f"the VaR of {model} is {float(f'{ratio:.2g}'):,g} times what the P&L suggests; are both in one unit?"
+            times = float(f"{ratio:.2g}")
+            yield f"the VaR of {model} is {times:,g} times what the P&L suggests; are both in one unit?"
         if below := (own["es"] < var).sum():
             yield f"the ES of {model} is below its VaR on {below:,} days; are both at one level?"
         steps = own["target_date"].diff().dt.days

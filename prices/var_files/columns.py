@@ -54,9 +54,7 @@ class VarColumns:
 def find_columns(header: Header, options: VarOptions, context: FileContext) -> VarColumns:
     date, as_of = _dates(header, context)
     rest = [column for column in header.columns if column.holds != "dates"]
-    named = {
-        key: c for key, words in NAMED.items() for c in reversed(rest) if re.fullmatch(words, fold(c.label))
-    }
+    named = {key: column for key in NAMED for column in reversed(rest) if _is_named(column, key)}
     numbers = [c for c in rest if c.holds != "text" and c not in named.values()]
     pnl, actual = _pnl(header, numbers, options, context)
     numbers = [column for column in numbers if column not in (pnl, actual)]
@@ -70,6 +68,16 @@ def find_columns(header: Header, options: VarOptions, context: FileContext) -> V
     if unread := [c.title for c in header.columns if c not in used and c.holds != "nothing"]:
         context.decide("ignored columns", listed(unread, 8), "")
     return columns
+
+
+def _is_named(column: Column, key: str) -> bool:
+    """A column headed Portfolio or Level may as well hold a value that changes every day."""
+    if column.holds == "nothing" or not re.fullmatch(NAMED[key], fold(column.label)):
+        return False
+    recurs = column.repeats or not column.varies
+    if key in ("portfolio", "model"):
+        return column.holds == "text" or (column.codes and recurs)
+    return key == "probability" or recurs
 
 
 def _dates(header: Header, context: FileContext) -> tuple[Column, Column | None]:

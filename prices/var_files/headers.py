@@ -25,7 +25,7 @@ DERIVED = _words(
     r"limits?|usage|utili[sz]ation|breach(es|ed)?|exceptions?|exceed\w*|excess|violations?|overshoot\w*|hits?"
     r"|flag|ratio|error|change|diff|cum|cumul\w*|[wmqy]td|upper|date|level|confidence|horizon"
 )
-ACTUAL = _words(r"actual|dirty|apl")
+ACTUAL = re.compile(r"actual|dirty|\bapl\b", re.IGNORECASE)
 # The VaR is marked as that of the day before, so it stands beside the P&L that it forecast.
 LAGGED = _words(r"prior|prev(ious)?|lag(ged)?|yesterday|t ?- ?1(?!\d)")
 HORIZON = re.compile(r"(?<![\d.,])(\d{1,2})[ _-]?(?:d|days?)(?![^\W\d_])", re.IGNORECASE)
