@@ -15,7 +15,7 @@ from tailwatch.cli.reading import NO_OVERRIDES, Overrides
 from tailwatch.config import InputError, load_settings
 from tailwatch.config.errors import listed
 from tailwatch.config.portfolios import DEFAULT_MODELS, MIN_WINDOW
-from tailwatch.config.reading import ReadOptions
+from tailwatch.config.reading import Quotes, ReadOptions
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.prices.panel import Series, align
@@ -72,12 +72,15 @@ def init(
         if not own or each.path != own.path:
             remark(f"left out: {each.path} lists {each.listing}; to hold them, give --{each.listing} FILE")
 
-    history = sources.history()
-    draft = own_holdings(own, history, config) if own else equal_weights(history, overrides.assets or ())
+    history, quotes = sources.history(), sources.quotes()
+    draft = own_holdings(own, history, config) if own else equal_weights(history, quotes)
+    draft.tables += [
+        table(f"assets.{key(name)}", {"quotes": kind}) for name, kind in sources.asset_quotes.items()
+    ]
     window = _window(draft.held, history)
     config.parent.mkdir(parents=True, exist_ok=True)
     config.write_text(_text(sources, draft, window, config), encoding="utf-8")
-    notes, obstacle = _rehearse(config, history)
+    notes, obstacle = _rehearse(config, history, quotes)
     for note in (*draft.notes, *notes):
         remark(f"note: {note}")
     line(f"Wrote {config}: {draft.summary}, with a window of {window} days.")
@@ -198,10 +201,14 @@ def _text(sources: Sources, draft: Draft, window: int, config: Path) -> str:
     )
 
 
-def _rehearse(config: Path, history: dict[str, Series]) -> tuple[tuple[str, ...], str]:
+def _rehearse(
+    config: Path, history: dict[str, Series], quotes: dict[str, Quotes]
+) -> tuple[tuple[str, ...], str]:
     """What a first run would say of the holdings, and what would stop it."""
     settings = load_settings(config)
-    portfolios = PortfolioSet(settings, settings.portfolios, Market(history, assets=settings.assets))
+    portfolios = PortfolioSet(
+        settings, settings.portfolios, Market(history, assets=settings.assets, quotes=quotes)
+    )
     try:
         portfolios.periods("main")
     except InputError as error:

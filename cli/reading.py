@@ -52,7 +52,9 @@ class Overrides:
 
     def over(self, options: ReadOptions) -> ReadOptions:
         try:
-            return ReadOptions(**options.model_dump(include=set(ReadOptions.model_fields)) | self.given())
+            return ReadOptions(
+                **options.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True) | self.given()
+            )
         except ValidationError as error:
             raise InputError(explain(error)) from None
 

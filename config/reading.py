@@ -47,7 +47,7 @@ class ReadOptions(Section):
 
     def states_quotes(self, name: str) -> bool:
         """Whether the series' kind was given, and is not just the default."""
-        return self.quotes != "price" or (self.asset or name) in self._asset_quotes
+        return "quotes" in self.model_fields_set or (self.asset or name) in self._asset_quotes
 
     @field_validator("encoding")
     @classmethod

@@ -12,6 +12,7 @@ from tailwatch.prices.files.reading import FileContext, NotPricesError, setting
 from tailwatch.prices.files.records import Records
 from tailwatch.prices.files.spacing import frequency
 from tailwatch.prices.files.vocabulary import PRICES
+from tailwatch.prices.files.yields import IN_PERCENT
 
 # Returns are negative about half the time; a price that is, is so only now and then.
 NEGATIVE_SHARE_OF_RETURNS = 0.2
@@ -30,7 +31,7 @@ MAX_BAR_COLUMNS = 12
 def check_signs(records: Records, context: FileContext) -> None:
     """Refuse each series with a percentage, a zero or a negative value that its kind cannot have."""
     bad = (records.values <= 0) & ~records.quoted_as(BY_DIFFERENCES, context)
-    percent = records.percent & ~records.quoted_as(("yield", "volatility"), context)
+    percent = records.percent & ~records.quoted_as(IN_PERCENT, context)
     bad |= percent
     for at in records.each(bad):
         name, own = records.names[records.assets[at]], records.assets == records.assets[at]

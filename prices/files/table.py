@@ -20,13 +20,13 @@ from tailwatch.prices.files.reading import FROM_SETTINGS, FileContext, Reading, 
 from tailwatch.prices.files.records import Records, read_records, sorted_once
 from tailwatch.prices.files.series import check_series, check_signs
 from tailwatch.prices.files.vocabulary import PRICES
-from tailwatch.prices.files.yields import check_yields
+from tailwatch.prices.files.yields import check_yields, with_percent_headers
 
 
 def read_table(grid: Grid, context: FileContext) -> Reading:
     """The closes of a text file, a Parquet file or one sheet."""
     refuse_undated_holdings(grid.head, context)
-    header = find_header(grid.head, context)
+    header = with_percent_headers(find_header(grid.head, context), context)
     refuse_other_table(header, context)
     layout = with_ranges(find_layout(header, PRICES, context), header, context)
     read = {c.index for s in layout.series for c in (s.column, s.date, layout.asset) if c}

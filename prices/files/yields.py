@@ -2,16 +2,23 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 
 import numpy as np
 
 from tailwatch.config.errors import listed
+from tailwatch.config.reading import Quotes
+from tailwatch.prices.files.header import Header
 from tailwatch.prices.files.layout import Layout
 from tailwatch.prices.files.reading import FileContext, setting
 from tailwatch.prices.files.records import Records
+from tailwatch.prices.files.vocabulary import role
 
 # In percent. A series with a higher median is a price, such as that of a ten-year future.
 MAX_YIELD = 50
+IN_PERCENT: tuple[Quotes, ...] = ("yield", "volatility")
+CHANGE = re.compile(r"change|chg|diff|return|\bvar\b|variation|änderung|涨跌|騰落|\+/-", re.IGNORECASE)
+AS_YIELDS = ', or set quotes = "yield" to read them as yields in percent'
 TENOR = re.compile(
     r"((us|uk|de|jp|fr|it|ca|au|cn|usd|eur|gbp|ust|jgb|bund|gilt|oat|btp|treasury|swap|bc)[ _-]?)?"
     r"\d\d?([.,]\d+)?[ _-]?(w|wks?|weeks?|m|mos?|months?|y|yrs?|years?|j|jahre?|monate?|mois|ans?|mes|meses"
@@ -33,6 +40,24 @@ CODE = re.compile(
 )
 
 
+def with_percent_headers(header: Header, context: FileContext) -> Header:
+    """Over a yield or a volatility, a header such as "10Y (%)" or "Rendite" does not mark returns."""
+    columns = [
+        replace(column, role=_role_in_percent(column.label))
+        if column.role == "returns" and context.options.quotes_of(column.label) in IN_PERCENT
+        else column
+        for column in header.columns
+    ]
+    return replace(header, columns=columns)
+
+
+def _role_in_percent(label: str) -> str:
+    if CHANGE.search(label):
+        return "returns"
+    known = role(label.replace("%", ""))
+    return "percent" if known in ("", "returns") else known
+
+
 def check_yields(records: Records, layout: Layout, context: FileContext) -> None:
     """Refuse each series with the name and the size of a yield, unless the settings ask for it."""
     if context.options.price_column or context.options.assets:
@@ -52,7 +77,7 @@ def check_yields(records: Records, layout: Layout, context: FileContext) -> None
         context.decide("yields", listed(found), "by the vendor's code; held only if assets lists them")
         return
     problem = f"{listed(found)}: these look like yields, not prices; give the prices of bonds or bond funds"
-    problem += ', or set quotes = "yield" to read them as yields in percent'
+    problem += AS_YIELDS
     if positive:
         problem += f", or set {setting('assets', positive)}, with any other series that you need, "
         problem += "to take them as prices"

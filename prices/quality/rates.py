@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from tailwatch.config.sources import BY_DIFFERENCES, Quotes
 from tailwatch.prices.panel import Floats, Series
@@ -17,6 +18,8 @@ from tailwatch.prices.quality.moves import MIN_RETURNS, USUAL_RETURNS, rebounds
 LARGE_MOVES = 8.0
 # With its decimal point put back, a close is this many usual moves from the last, and within this factor.
 SLIP_NOISE, SLIP_FACTOR = 6.0, 1.6
+# Near zero, a bad day can multiply a close by ten or turn its sign. Such a slip takes this many usual moves.
+OUTWARD_MOVES = 20.0
 
 
 @dataclass(frozen=True)
@@ -47,15 +50,22 @@ def rate_jumps(asset: str, series: Series, quotes: Quotes) -> Iterator[Finding]:
     values = closes if quotes in BY_DIFFERENCES else np.log(closes)
     moves, undoing = np.diff(values, prepend=values[:1]), rebounds(values)
     units = _typical_sizes(closes) if quotes == "level" else np.ones(len(closes))
-    # The moves that set the usual one. Those in grave doubt are zeroed, lest one error excuse the next.
-    trusted, explained = moves.copy(), set()
+    # For each move, the row from which it is known to be in grave doubt, and what undoes a change of unit.
+    doubted_from, scales, explained = np.full(len(closes), len(closes)), np.ones(len(closes)), set()
     for at in np.flatnonzero((np.abs(moves) >= yardstick.least * units) & (units > 0)).tolist():
-        size, rebound = abs(moves[at]) / units[at], int(undoing[at])
-        usual = _usual_move(trusted[max(0, at - USUAL_RETURNS) : at] / units[at], yardstick)
+        size, rebound, rows = (
+            abs(moves[at]) / units[at],
+            int(undoing[at]),
+            slice(max(0, at - USUAL_RETURNS), at),
+        )
+        # Moves in doubt count as none, lest one error excuse the next.
+        earlier = np.where(doubted_from[rows] < at, 0, moves[rows] * scales[rows] / scales[at])
+        usual = _usual_move(earlier / units[at], yardstick)
         if at in explained or size < LARGE_MOVES * usual:
             continue
-        noise = SLIP_NOISE * usual * units[at] if quotes in BY_DIFFERENCES else np.inf
-        kind, slip = _slip(closes[at - 1], closes[at], noise)
+        kind, slip = _slip(
+            closes[at - 1], closes[at], usual * units[at] if quotes in BY_DIFFERENCES else None
+        )
         grave = bool(slip) or _exceeds(size, usual, yardstick.shift)
         if not (grave or rebound):
             continue
@@ -64,12 +74,16 @@ def rate_jumps(asset: str, series: Series, quotes: Quotes) -> Iterator[Finding]:
         detail = f"{path}, {slip or f'{size / usual:.0f} times the usual move'}"
         found = Finding(asset, day, kind, grave, detail, day if grave else None)
         if grave:
-            trusted[at] = 0
+            doubted_from[at] = at
+        if kind == "unit_switch" and quotes in BY_DIFFERENCES:
+            scales[at : rebound or None] *= power_of_ten(closes[at - 1], closes[at])
         if rebound:
             explained.add(rebound)
             found = replace(found, undone=dates[rebound].item())
             if not grave and _exceeds(size, usual, yardstick.spike):
                 found = replace(found, grave=True, known=found.undone)
+            if found.grave:
+                doubted_from[[at, rebound]] = np.minimum(doubted_from[[at, rebound]], rebound)
         yield found
 
 
@@ -78,13 +92,20 @@ def power_of_ten(before: float, close: float) -> float:
     return float(10.0 ** np.round(np.log10(before / close))) if before * close > 0 else 1.0
 
 
-def _slip(before: float, close: float, noise: float) -> tuple[Kind, str]:
-    """The slip of the pen, if any, without which `close` would be within `noise` of the close before."""
+def _slip(before: float, close: float, usual: float | None) -> tuple[Kind, str]:
+    """The slip of the pen, if any, without which `close` would follow on from `before`.
+
+    `usual` is the usual difference, or None for a series that moves by ratios.
+    """
     if close == 0:
         return "spike", "as if zero stood for a missing value"
     factor = power_of_ten(before, close) if before * close > 0 else -1.0
     mended = close * factor
-    if factor == 1 or abs(mended - before) > noise or not 1 / SLIP_FACTOR < before / mended < SLIP_FACTOR:
+    if factor == 1 or not 1 / SLIP_FACTOR < before / mended < SLIP_FACTOR:
+        return "spike", ""
+    if usual and abs(mended - before) > SLIP_NOISE * usual:
+        return "spike", ""
+    if usual and factor < 1 and abs(close - before) < OUTWARD_MOVES * usual:
         return "spike", ""
     if factor < 0:
         return "spike", "as if its sign were wrong"
@@ -97,13 +118,16 @@ def _exceeds(size: float, usual: float, bound: tuple[float, float]) -> bool:
 
 def _usual_move(earlier: Floats, yardstick: Yardstick) -> float:
     """The root mean square of the moves, without days of no change and without the two largest."""
-    sizes = np.sort(np.abs(earlier[earlier != 0]))[:-2]
-    if len(sizes) < MIN_RETURNS:
-        return yardstick.first_usual
+    sizes = np.sort(np.abs(earlier[earlier != 0]))
+    if len(sizes) < MIN_RETURNS + 2:
+        return max(yardstick.first_usual, float(np.median(sizes)) if len(sizes) else 0.0)
+    sizes = sizes[:-2]
     return max(yardstick.least_usual, float(np.sqrt(sizes @ sizes / len(sizes))))
 
 
 def _typical_sizes(closes: Floats) -> Floats:
-    """For each row, the median absolute close of the 60 before it."""
-    padded = np.concatenate([np.full(USUAL_RETURNS, closes[0]), closes[:-1]])
-    return np.median(np.lib.stride_tricks.sliding_window_view(np.abs(padded), USUAL_RETURNS), axis=1)
+    """For each row, the median absolute close of the 60 before it.
+
+    It is 0 for the first rows, since nothing yet says how far a level moves: a spread may start near zero.
+    """
+    return pd.Series(np.abs(closes)).rolling(USUAL_RETURNS, MIN_RETURNS).median().shift().fillna(0).to_numpy()

@@ -17,7 +17,7 @@ MIN_ROWS = 20
 MATERIAL_LOSS = 0.005
 # The first bytes of a format whose index comes last, and the mark of that index.
 _INDEXED = {b"PAR1": b"PAR1", b"PK\x03\x04": b"PK\x05\x06"}
-_NUMBER = re.compile(r"[^\w.,]?(\d[\d.,']*)")
+_NUMBER = re.compile(r"[^\w.,]?(\d[\d.,']*)%?")
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,8 @@ class LastRow:
     def lacks_decimals(self) -> bool:
         """Whether the last number is shorter than all above it, in a way that no trimmed zero explains."""
         column, decimals = self._column(), _decimals(self.cell)
+        if column and not self.cell.endswith("%") and all(cell.endswith("%") for cell in column):
+            return True
         if not column or decimals >= min(map(_decimals, column)):
             return False
         if self.cell.endswith((".", ",")):
@@ -125,5 +127,5 @@ def _shape(cell: str) -> str:
 
 
 def _decimals(number: str) -> int:
-    found = re.search(r"[.,](\d*)$", number)
+    found = re.search(r"[.,](\d*)%?$", number)
     return len(found[1]) if found else 0

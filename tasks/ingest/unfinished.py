@@ -1,5 +1,6 @@
 """Tell a file that is cut short from one that is whole, by its last row and by what it held before."""
 
+import re
 import time
 from collections.abc import Iterator
 from datetime import date
@@ -23,6 +24,8 @@ from tailwatch.storage.views import Views
 SHRUNK_WAIT_MINUTES = 10
 # A whole number this many times below its neighbour has lost a digit.
 LOST_DIGIT = 5
+# A yield this small may really be zero on the next day.
+NEAR_ZERO = 0.1
 
 
 def check_last_row(delivery: Delivery, before: str | None, source: Source, market: Market) -> None:
@@ -45,7 +48,9 @@ def check_last_row(delivery: Delivery, before: str | None, source: Source, marke
 def _written_as(cell: str, series: Series) -> Iterator[int]:
     """Which of the series' two ends the cell could be. A file runs forwards or backwards in time."""
     for at in {0, len(series.closes) - 1}:
-        if digits(cell) and digits(f"{abs(series.closes[at]):.15g}").rstrip("0") == digits(cell).rstrip("0"):
+        if re.search(r"\d", cell) and digits(f"{abs(series.closes[at]):.15g}").rstrip("0") == digits(
+            cell
+        ).rstrip("0"):
             yield at
 
 
@@ -68,7 +73,7 @@ def _doubt(
     neighbour = series.closes[at - 1 if at else min(1, len(series.closes) - 1)]
     if stored and len(series.closes) == 1:
         neighbour = stored.closes[-1]
-    if row.cell.isdecimal() and close * LOST_DIGIT < neighbour:
+    if row.cell.removeprefix("-").isdecimal() and max(abs(close) * LOST_DIGIT, NEAR_ZERO) < abs(neighbour):
         return f"beside a close of {neighbour:.10g}"
     if row.lacks_decimals or (row.has_few_decimals and before and grew_from(path, before)):
         return "which has fewer decimals than the closes above"

@@ -131,6 +131,11 @@ def test_yields_and_volatilities_are_not_held(user):
     said = user.tailwatch("init", "all").err
     assert all(name in said for name in others)
     assert set(written(user).portfolio("main").weights) == {"3M", "High Yield"}
+    assert {name: asset.quotes for name, asset in written(user).assets.items()} == {
+        "2 Yr": "yield",
+        "DGS10": "yield",
+        "VIX": "volatility",
+    }
 
 
 def test_inspect_says_what_a_list_is(user):
