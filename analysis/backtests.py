@@ -20,26 +20,16 @@ from tailwatch.storage.views import Views
 Row = dict[str, Any]
 
 
-class Backtests:
-    """Nothing that came after `until` enters. The stored tests serve where they cover the same days.
+class LedgerTests:
+    """`tested` has an empty row for each due day that a model lacked, and `settled` has the other rows."""
 
-    `tested` has an empty row for each due day that a model lacked, and `settled` has the other rows.
-    """
-
-    def __init__(self, views: Views, scope: Scope, until: date = date.max) -> None:
-        self._views, self._name = views, scope.portfolio
-        as_of = max(forecasts.dates_between(views, date.min, until, self._name, None), default=date.min)
-        due, tests = due_dates(views, scope), stored.tests(views, self._name)
-        due_then = due[due <= np.datetime64(until)]
-        self.tested = with_missing_days(ledger.in_scope(views, [scope], until), due_then, as_of)
-        self.settled = self.tested[self.tested["as_of"].notna()]
-        self.recomputed = len(due_then) < len(due) or set(tests["as_of"].dt.date) != {as_of}
-        self.coverage = coverage(self.tested) if self.recomputed else tests
+    def __init__(self, tested: pd.DataFrame, tests: pd.DataFrame) -> None:
+        self.tested, self.settled, self.coverage = tested, tested[tested["as_of"].notna()], tests
 
     def ranking(self, horizon: int, level: float) -> list[Row]:
         """The rows of `risk.backtest.compare`."""
         rows = self.settled[(self.settled["horizon"] == horizon) & (self.settled["level"] == level)]
-        return _records(compare(rows, self.coverage))
+        return _records(compare(rows.fillna({"es": 0}), self.coverage))
 
     def outcome(self, model: str, horizon: int, level: float, test: str, span: str) -> Row | None:
         return self._outcomes.get((model, horizon, level, test, span))
@@ -76,6 +66,23 @@ class Backtests:
             key: _records(rows[["target_date", "pnl", "actual_pnl", "var", "es", "exception"]])
             for key, rows in broken.groupby(KEY)
         }
+
+    @cached_property
+    def _notes(self) -> list[Note]:
+        return []
+
+
+class Backtests(LedgerTests):
+    """Nothing that came after `until` enters. The stored tests serve where they cover the same days."""
+
+    def __init__(self, views: Views, scope: Scope, until: date = date.max) -> None:
+        self._views, self._name = views, scope.portfolio
+        as_of = max(forecasts.dates_between(views, date.min, until, self._name, None), default=date.min)
+        due, tests = due_dates(views, scope), stored.tests(views, self._name)
+        due_then = due[due <= np.datetime64(until)]
+        tested = with_missing_days(ledger.in_scope(views, [scope], until), due_then, as_of)
+        self.recomputed = len(due_then) < len(due) or set(tests["as_of"].dt.date) != {as_of}
+        super().__init__(tested, coverage(tested) if self.recomputed else tests)
 
     @cached_property
     def _notes(self) -> list[Note]:

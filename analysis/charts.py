@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import bdtr
 
-from tailwatch.analysis.backtests import Backtests, Row
+from tailwatch.analysis.backtests import Backtests, LedgerTests, Row
 from tailwatch.analysis.latest import LatestForecasts
 from tailwatch.analysis.tested_ledger import KEY
 from tailwatch.risk.backtest.sample import YEAR
@@ -43,13 +43,19 @@ def stored_charts(views: Views, tests: Backtests, latest: LatestForecasts, model
             {"model": row.model, "horizon": row.horizon, "level": row.level, "var": row.var, "es": row.es}
             for row in latest.forecasts
         ],
-        "ledgers": [_ledger(rows) for _, rows in tests.settled.groupby(["model", "horizon"])],
-        "counts": [_rolling_count(rows) for _, rows in tests.tested.groupby(KEY)],
+        **ledger_charts(tests),
         "distributions": [_histogram(found) for found in forecasts.distributions(views, name, as_of)],
         "dependence": [
             {"name": found.model, "dates": _days(found.dates), "values": _short(found.rho, LINE_DIGITS + 1)}
             for found in fits.dependence(views, name, models, as_of)
         ],
+    }
+
+
+def ledger_charts(tests: LedgerTests) -> Row:
+    return {
+        "ledgers": [_ledger(rows) for _, rows in tests.settled.groupby(["model", "horizon"])],
+        "counts": [_rolling_count(rows) for _, rows in tests.tested.groupby(KEY)],
     }
 
 

@@ -15,6 +15,8 @@ ON_REQUEST = (
     "calibrated",
     "precision",
     "quality",
+    "rates",
+    "alignment",
     "calendars",
     "short_histories",
     "fund",

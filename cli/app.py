@@ -15,7 +15,7 @@ COMMANDS = {
     "Set up": ("demo", "init", "inspect", "models"),
     "Produce": ("run", "backfill", "serve", "findings", "accept"),
     "Read": ("status", "report", "query"),
-    "Analyse": ("compare", "diagnose", "stress", "optimize", "aggregate"),
+    "Analyse": ("compare", "backtest", "diagnose", "stress", "optimize", "aggregate"),
     "Audit": ("explain", "replay", "verify", "annotate"),
 }
 

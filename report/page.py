@@ -13,8 +13,11 @@ from tailwatch.report import wording
 
 
 def write_page(figures: ReportFigures, output: Path) -> None:
+    save(render(figures), output)
+
+
+def save(page: str, output: Path) -> None:
     """A reader never sees half a page."""
-    page = render(figures)
     output.parent.mkdir(parents=True, exist_ok=True)
     draft = output.with_name(f".{uuid4().hex}.html")
     try:
@@ -25,7 +28,7 @@ def write_page(figures: ReportFigures, output: Path) -> None:
 
 
 def render(figures: ReportFigures) -> str:
-    template = _environment().get_template("page.html")
+    template = environment().get_template("page.html")
     return template.render(
         **vars(figures),
         date=max((portfolio.as_of for portfolio in figures.portfolios), default=None),
@@ -35,7 +38,7 @@ def render(figures: ReportFigures) -> str:
 
 
 @cache
-def _environment() -> Environment:
+def environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("tailwatch.report"),
         autoescape=True,
