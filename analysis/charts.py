@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import bdtr
 
 from tailwatch.analysis.backtests import Backtests, LedgerTests, Row
+from tailwatch.analysis.largest import KEPT, LONG
 from tailwatch.analysis.latest import LatestForecasts
 from tailwatch.analysis.tested_ledger import KEY
 from tailwatch.risk.backtest.sample import YEAR
@@ -67,11 +68,11 @@ def refitted_charts(
     `units` turns the moves of the series that are not log changes into fractions.
     """
     sizes = fitted.sizes(exposures)
+    columns = sorted(fitted.marginals.live, key=lambda column: -abs(sizes[column]))
     return {
         "window": _days(dates[-len(fitted.window.returns) - 1 :]),
         "assets": [
-            _asset(fitted, column, units)
-            for column in sorted(fitted.marginals.live, key=lambda i: -abs(sizes[i]))
+            _asset(fitted, column, units) for column in columns[: KEPT if len(columns) > LONG else LONG]
         ],
         "pairs": list(_pairs(fitted, fitted.largest(exposures, PAIRED_ASSETS))),
         "thresholds": THRESHOLDS.tolist(),

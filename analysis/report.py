@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import product
 
+from tailwatch.analysis.abridged import NOT_REFITTED, SENSITIVITIES, abridged
 from tailwatch.analysis.backtests import Backtests, Row
 from tailwatch.analysis.change import Change, split_change
 from tailwatch.analysis.charts import refitted_charts, stored_charts
 from tailwatch.analysis.dated_portfolio import DatedPortfolio
 from tailwatch.analysis.headline import Headline
+from tailwatch.analysis.largest import largest
 from tailwatch.analysis.latest import LatestForecasts, latest_forecasts
 from tailwatch.analysis.warnings import current_warnings, dated_warnings, degraded
 from tailwatch.config import InputError, Settings, TailwatchError
@@ -28,6 +30,8 @@ from tailwatch.storage.views import Views
 
 # A model, a horizon and a level.
 Choice = tuple[str, int, float]
+# With more portfolios than this, the detail of each is abridged.
+MOST_IN_FULL = 6
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,7 @@ class PortfolioFigures:
     validation: Validation
     origins: list[StoredForecast]
     charts: Row
+    abridged: bool = False
 
 
 @dataclass(frozen=True)
@@ -87,9 +92,10 @@ def gather(views: Views, portfolios: PortfolioSet, as_of: date | None, names: Se
         each for each in latest_forecasts(views, settings, as_of or date.max) if each.portfolio in names
     ]
     scopes = coverage.scopes(views, settings)
-    found = [
-        _portfolio(views, portfolios, each, scopes[each.portfolio], as_of or date.max) for each in latest
-    ]
+    found, in_full = [], len(latest) <= MOST_IN_FULL
+    for each in latest:
+        figures = _portfolio(views, portfolios, each, scopes[each.portfolio], as_of or date.max, in_full)
+        found.append(figures if in_full else abridged(figures))
     warnings = (
         dated_warnings(views, latest, as_of) if as_of else current_warnings(views, settings, _today(views))
     )
@@ -112,19 +118,21 @@ def gather(views: Views, portfolios: PortfolioSet, as_of: date | None, names: Se
 
 
 def _portfolio(
-    views: Views, portfolios: PortfolioSet, latest: LatestForecasts, scope: Scope, until: date
+    views: Views, portfolios: PortfolioSet, latest: LatestForecasts, scope: Scope, until: date, in_full: bool
 ) -> PortfolioFigures:
     name, as_of, now = latest.portfolio, latest.as_of, latest.leading
     held, member = portfolios.settings.portfolio(name), _member(portfolios.settings, name, now.model)
     models = list(dict.fromkeys([now.model, *held.models]))
     tests, before = Backtests(views, scope, until), forecasts.previous(views, now)
     exposures = latest.held.by_asset
-    change, charts = _refitted(views, portfolios, member, exposures, before, now)
+    change, charts = _refitted(views, portfolios, member, exposures, before, now, in_full)
     zones = tests.zones(now.model, now.horizon, now.level)
     outcome, used = ledger.settled_at_close(views, scope, now), latest.limit_used(held.limit)
     contributions = defaultdict(list)
     for row in forecasts.contributions(views, name, as_of):
         contributions[row.model, row.horizon, row.level].append(row)
+    factors = instruments.factor_contributions(views, now) if latest.held.unit_value else []
+    sensitivities = instruments.sensitivities(views, name, as_of) if latest.held.unit_value else []
     return PortfolioFigures(
         name=name,
         as_of=as_of,
@@ -136,10 +144,12 @@ def _portfolio(
         exposures=exposures,
         shares=latest.shares,
         not_fresh=latest.not_fresh,
-        contributions=contributions,
+        contributions={
+            key: largest(rows, "asset", ["var_contribution"]) for key, rows in contributions.items()
+        },
         parts=forecasts.part_contributions(views, now) if held.parts else [],
-        factors=instruments.factor_contributions(views, now) if latest.held.unit_value else [],
-        sensitivities=instruments.sensitivities(views, name, as_of) if latest.held.unit_value else [],
+        factors=largest(factors, "factor", ["var_contribution"]),
+        sensitivities=largest(sensitivities, "asset", SENSITIVITIES),
         validation=_validation(views, tests, scope, held),
         origins=list({(row.model, row.commit, row.timing): row for row in latest.forecasts}.values()),
         charts=stored_charts(views, tests, latest, models) | charts | {"member": member},
@@ -160,20 +170,14 @@ def _refitted(
     exposures: dict[str, float],
     before: StoredForecast | None,
     now: StoredForecast,
+    with_charts: bool,
 ) -> tuple[Change, Row]:
     """The change and the charts that need a refit. Without one, the stored figures still stand."""
     try:
         dated = DatedPortfolio.of(views, portfolios, now.portfolio, now.as_of)
         if (dated.as_of, set(dated.assets)) != (now.as_of, set(exposures)):
             raise InputError("the portfolio's assets or dates have changed since the forecast")
-        models = {name: dated.model(name) for name in dated.settings.fitted_models(dated.name)}
-        margins = models[member] if models[member].margins else dated.model(USUAL_MARGINS)
-        charts = refitted_charts(
-            Fitted.of(dated.block(list(models)), margins, models),
-            dated.dates,
-            dated.exposures,
-            as_fractions(dated.period.panel, dated.day),
-        )
+        charts = _charts(dated, member) if with_charts else NOT_REFITTED
     except TailwatchError as error:
         return Change(unsplit=str(error)), {"assets": [], "pairs": [], "unfitted": f"Not refitted: {error}."}
     try:
@@ -181,6 +185,13 @@ def _refitted(
         return split_change(dated, through, before, now) if before else Change(), charts
     except TailwatchError as error:
         return Change(unsplit=str(error)), charts
+
+
+def _charts(dated: DatedPortfolio, member: str) -> Row:
+    models = {name: dated.model(name) for name in dated.settings.fitted_models(dated.name)}
+    margins = models[member] if models[member].margins else dated.model(USUAL_MARGINS)
+    fitted = Fitted.of(dated.block(list(models)), margins, models)
+    return refitted_charts(fitted, dated.dates, dated.exposures, as_fractions(dated.period.panel, dated.day))
 
 
 def _validation(views: Views, tests: Backtests, scope: Scope, held: Portfolio) -> Validation:

@@ -1,5 +1,6 @@
 """Put the page together: one file, with its style, its script and plotly inside."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from uuid import uuid4
@@ -8,12 +9,19 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from tailwatch.analysis.abridged import abridged
 from tailwatch.analysis.report import ReportFigures
 from tailwatch.report import wording
 
+# What most mail servers let through.
+MOST_BYTES = 10_000_000
+
 
 def write_page(figures: ReportFigures, output: Path) -> None:
-    save(render(figures), output)
+    page = render(figures)
+    if len(page.encode()) > MOST_BYTES and len(figures.portfolios) > 1:
+        page = render(replace(figures, portfolios=[abridged(each) for each in figures.portfolios]))
+    save(page, output)
 
 
 def save(page: str, output: Path) -> None:

@@ -19,8 +19,9 @@ from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.threads import one_thread
 from tailwatch.risk.scenarios import last_days
 
-# The scenarios from which a model's threshold correlations and contours are read.
-DRAWS = 2**15
+# The scenarios from which a model's threshold correlations and contours are read. A book of more
+# than `WIDE` factors keeps its own number, to spare time and memory.
+DRAWS, WIDE = 2**15, 100
 # The model that is just a portfolio's own margins. It stands in for one that has none.
 USUAL_MARGINS = "filtered-historical"
 
@@ -45,7 +46,8 @@ class Fitted:
     def of(cls, block: Block, margins: Model, models: Mapping[str, Model]) -> Self:
         """Fit the block's last day: the margins of one model, and those of `models` that have a copula."""
         models = {name: model for name, model in models.items() if model.spec.method == "copula"}
-        block = replace(last_days(block, [margins, *models.values()], 1), draws=DRAWS)
+        block = last_days(block, [margins, *models.values()], 1)
+        block = block if len(block.names) > WIDE else replace(block, draws=DRAWS)
         day = Day(block, 0, block.previous)
         with one_thread():
             filtered, fits = day.fit_factors(margins), {n: day.fit_factors(m) for n, m in models.items()}

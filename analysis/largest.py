@@ -1,0 +1,28 @@
+"""Long lists, cut to what a reader can take in."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+Line = TypeVar("Line")
+
+# A list longer than the first is cut to the second.
+LONG, KEPT = 100, 40
+
+
+def largest(rows: Sequence[Line], label: str, sizes: Sequence[str], kept: int | None = None) -> list[Line]:
+    """The rows that lead in any of the fields `sizes`, in their order, and one that sums up the rest.
+
+    Without `kept`, only a `LONG` list is cut. The last row's `label` says how many it stands for.
+    """
+    if len(rows) <= (kept + 1 if kept else LONG):
+        return list(rows)
+    scales = {name: max(abs(getattr(row, name)) for row in rows) or 1 for name in sizes}
+    ranked = sorted(
+        range(len(rows)), key=lambda i: -max(abs(getattr(rows[i], n)) / s for n, s in scales.items())
+    )
+    shown, rest = sorted(ranked[: kept or KEPT]), [rows[place] for place in ranked[kept or KEPT :]]
+    first: Any = rest[0]
+    amounts = [field.name for field in fields(first) if field.type is float and field.name != "level"]
+    sums = {name: sum(getattr(row, name) for row in rest) for name in amounts}
+    return [*(rows[place] for place in shown), replace(first, **sums, **{label: f"({len(rest):,} others)"})]
