@@ -1,12 +1,13 @@
 """`tailwatch serve`"""
 
-import re
 import signal
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Annotated
 
 from cyclopts import Parameter, validators
 
+from tailwatch.analysis.due import last_scheduled
 from tailwatch.cli.options import CONFIG, Config
 from tailwatch.cli.output import remark
 from tailwatch.config import interrupts, load_settings
@@ -24,17 +25,16 @@ def serve(
     Parameters
     ----------
     name
-        The deployments' name; by default that of the settings' folder.
+        The deployments' name; by default that of the settings' folder, with a suffix if another
+        project has it.
     port
         The port on 127.0.0.1 for the local Prefect server and its UI, if no Prefect API is configured.
     """
     settings = load_settings(config)
-    name = re.sub(r"[/%&><]", "-", name or config.resolve().parent.name or "tailwatch")
+    last_scheduled(settings.schedule, datetime.now(UTC))  # Refuses a cron line that no date matches.
     interrupts.handle(signal.SIGINT, signal.SIGTERM)
-    with suppress(KeyboardInterrupt), prefect_api(scheduling_port=port, quiet=False) as address:
+    with suppress(KeyboardInterrupt), prefect_api(scheduling_port=port, quiet=False) as server:
         from tailwatch.flows import serve as deployments
 
-        remark(f"Prefect's UI is at {address}" if address else "Using the configured Prefect API")
-        remark(f"Serving tailwatch-daily/{name} at '{settings.schedule.cron}' ({settings.schedule.timezone})")
-        remark(f"Serving tailwatch-backfill/{name}. Ctrl-C stops both.")
-        deployments.serve(config, settings, name)
+        remark(f"Prefect's UI is at {server.address}" if server else "Using the configured Prefect API")
+        deployments.serve(config.resolve(), settings, name, server, remark)

@@ -1,10 +1,14 @@
 # Both flows on a work pool. Install Tailwatch where the worker runs, then:
 #
 #   export DO_NOT_TRACK=1 TAILWATCH_CONFIG=/srv/tailwatch/tailwatch.toml
-#   prefect worker start --pool tailwatch --type process     # creates the pool
+#   prefect worker start --pool tailwatch --type process --limit 2     # creates the pool
 #   prefect deploy --all --prefect-file deployments/prefect.yaml
 #
-# On a work pool, the schedule below applies in place of cron and timezone in the settings.
+# On a work pool, the schedule below applies in place of cron and timezone in the settings, but
+# `tailwatch check` reads those, so keep them the same.
+#
+# Limit the worker, and give the deployments and the pool no concurrency limit. Prefect counts those in its
+# database, where a run that is killed can keep its slot for ever. Runs may safely overlap.
 
 name: tailwatch
 
@@ -29,7 +33,6 @@ deployments:
     parameters:
       config: "{{ $TAILWATCH_CONFIG }}"
       wait_for_late: true
-    concurrency_limit: 1
     schedules:
       - cron: "0 23 * * 1-5"
         timezone: UTC

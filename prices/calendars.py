@@ -132,10 +132,13 @@ def _code(exchange: str) -> str:
 
 
 def _kind(exchange: str) -> Any:
-    from exchange_calendars import calendar_utils
+    """The calendar's class, which has its bounds. The only public way to it builds twenty years of days."""
+    import exchange_calendars
 
-    # The bounds belong to the class, and the library offers no public way to it short of building one.
-    return calendar_utils._default_calendar_factories[_code(exchange)]
+    try:
+        return exchange_calendars.calendar_utils._default_calendar_factories[_code(exchange)]
+    except (AttributeError, KeyError):
+        return type(exchange_calendars.get_calendar(_code(exchange)))
 
 
 def _last_day(exchange: str | Amended) -> date:

@@ -1,25 +1,25 @@
 """The local Prefect server, as a process that lives only while its stdin is open.
 
-`api` starts it with a listening socket's descriptor, and reads a line from it once it is up.
+`api` starts it with a listening socket's descriptor, and reads a line from it once it is up: a warning,
+or nothing.
 Prefect's own temporary server is not used, because it survives `kill -9` of the run that started it.
 """
 
 import asyncio
-import fcntl
 import gc
 import os
 import socket
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
+from tailwatch.flows.runtime import database
 from tailwatch.flows.runtime.children import exit_with_parent
 
 GRACE_SECONDS = 8  # To record the last events, once the run has gone.
+BLIND_SECONDS = 3  # For the same, if there is no telling when it is done.
 POLL_SECONDS = 0.02
 
 _ALWAYS = {"PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false", "PREFECT_SERVER_LOGGING_LEVEL": "ERROR"}
@@ -63,50 +63,41 @@ async def _serve(
     server = uvicorn.Server(
         uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=1)
     )
-    with _sole_migration():
-        serving = asyncio.create_task(server.serve([listener]))
+    with database.starting(thorough=schedule) as start:
+        serving = asyncio.create_task(_listen(server, listener))
         while not (server.started or serving.done()):
             await asyncio.sleep(POLL_SECONDS)
         if not server.started:
-            raise SystemExit(f"its database or its settings are unusable ({serving.exception()})")
+            if start.discard_unfinished():
+                # Prefect keeps its connections to the old file, so only a fresh process can build another.
+                os.execv(sys.executable, sys.orig_argv)
+            raise SystemExit(database.diagnosis())
     gc.freeze()
     gc.enable()
     ready.set()
-    print("ready", flush=True)
-    while not (serving.done() or (released.is_set() and _events_are_handled())):
+    print(start.warning, flush=True)
+    while not (serving.done() or released.is_set()):
         await asyncio.sleep(POLL_SECONDS)
+    if released.is_set():
+        await _messages_handled()
     server.should_exit = True
     await serving
 
 
-@contextmanager
-def _sole_migration() -> Iterator[None]:
-    """Let one server at a time migrate the database, and start again if its building was cut short."""
-    from prefect.settings import get_current_settings
-
-    settings = get_current_settings()
-    settings.home.mkdir(parents=True, exist_ok=True)
-    database, unfinished = settings.home / "prefect.db", settings.home / "prefect.db.unfinished"
-    url = settings.server.database.connection_url
-    with Path(settings.home, "tailwatch.lock").open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if (
-            url
-            and url.get_secret_value().endswith(str(database))
-            and (unfinished.exists() or not database.exists())
-        ):
-            unfinished.touch()
-            for suffix in ("", "-wal", "-shm"):
-                Path(f"{database}{suffix}").unlink(missing_ok=True)
-        yield
-        unfinished.unlink(missing_ok=True)
+async def _listen(server: Any, listener: socket.socket) -> None:
+    with suppress(SystemExit):  # How uvicorn ends when the application does not start.
+        await server.serve([listener])
 
 
-def _events_are_handled() -> bool:
-    """Task runs reach the database as events, and Prefect drops those still queued when it stops."""
-    from prefect.server.utilities.messaging.memory import Topic
+async def _messages_handled() -> None:
+    """Task runs, events and notifications pass through queues, which Prefect drops when it stops."""
+    try:
+        from prefect.server.utilities.messaging.memory import METRICS
 
-    return all(subscription._queue.empty() for subscription in Topic.by_name("events")._subscriptions)
+        while any(counts["published"] > counts["consumed"] for counts in METRICS.values()):
+            await asyncio.sleep(POLL_SECONDS)
+    except (ImportError, KeyError):  # Those counts are no part of Prefect's public interface.
+        await asyncio.sleep(BLIND_SECONDS)
 
 
 def _finish(ready: threading.Event, released: threading.Event) -> None:

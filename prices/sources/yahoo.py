@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from typing import Any
@@ -10,7 +11,6 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 import yfinance
-from yfinance.data import YfData, new_session
 from yfinance.exceptions import YFTickerMissingError
 
 from tailwatch.config.errors import InputError, SourceError
@@ -23,6 +23,11 @@ from tailwatch.prices.sources.retry import FetchError, refusal, with_retries
 
 # Yahoo delays many exchanges' quotes, so a bar goes on changing for a while after the bell.
 QUOTE_DELAY = timedelta(minutes=20)
+
+
+def new_session() -> Any:
+    """A session of the kind that yfinance would make for itself. Naming a ticker fetches nothing."""
+    return yfinance.Ticker("SPY").session
 
 
 class _Watched:
@@ -93,7 +98,10 @@ def _closed_bars(
     ticker: str, start: date | None, now: datetime, timeout: float, watched: _Watched
 ) -> pd.DataFrame:
     watched.reply = None
-    YfData.cache_get.cache_clear()  # it would answer a retry with the reply that failed
+    # yfinance keeps its reply about a ticker's time zone, even a bad one. If this private cache has moved,
+    # a retry may fail as the first try did, but no price comes from it.
+    with suppress(AttributeError):
+        yfinance.data.YfData.cache_get.cache_clear()
     hidden, yfinance.config.debug.hide_exceptions = yfinance.config.debug.hide_exceptions, False
     try:
         span = {"start": start.isoformat()} if start else {"period": "max"}

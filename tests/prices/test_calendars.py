@@ -3,6 +3,7 @@ from datetime import date, datetime
 import pytest
 
 from tailwatch.config.errors import InputError
+from tailwatch.prices import calendars
 from tailwatch.prices.calendars import check_exchange, covers, is_closed, missing_sessions, sessions
 
 at = datetime.fromisoformat
@@ -40,3 +41,9 @@ def test_nothing_is_known_past_the_end_of_a_calendar():
     assert not covers("XSHG", beyond)
     assert is_closed("XSHG", beyond, at(f"{beyond}T02:00Z"))
     assert missing_sessions("XSHG", last, at(f"{beyond}T23:00Z")) == []
+
+
+def test_calendars_are_the_same_without_the_librarys_private_table(monkeypatch):
+    kinds = {name: calendars._kind(name) for name in ("SSE", "XNYS")}
+    monkeypatch.delattr("exchange_calendars.calendar_utils._default_calendar_factories")
+    assert {name: calendars._kind(name) for name in kinds} == kinds

@@ -188,3 +188,15 @@ def test_noise_is_no_correction_and_one_ticker_stops_no_other(playback, project)
     assert "yahoo:B" not in run(200, 0, B=unknown)
     assert project.value("SELECT count(*) FROM prices_history") == 200 + 197
     assert project.query("FROM rescalings").empty
+
+
+def test_prices_come_without_the_librarys_private_cache(playback, monkeypatch):
+    monkeypatch.delattr(yfinance, "data")
+    playback.replies = [chart()]
+    assert list(closes()) == [9.125, 10.125, 12]
+
+
+def test_each_fetch_has_a_session_of_its_own():
+    first, second = yahoo.new_session(), yahoo.new_session()
+    assert first is not second
+    assert yfinance.Ticker("7203.T", session=first).session is first
