@@ -53,8 +53,9 @@ def _stale(period: HoldingPeriod, portfolio: Portfolio) -> Iterator[Obstacle]:
 def _doubted(period: HoldingPeriod, portfolio: Portfolio, market: Market) -> Iterator[Obstacle]:
     panel, universe = period.panel, period.panel.universe
     touched = {
-        # A date in the future casts doubt on how all the dates were read.
-        finding: in_window(panel, period.days, portfolio.window, finding) | (finding.kind == "future")
+        # A date in the future casts doubt on all the dates, and a wrong unit on all the closes.
+        finding: in_window(panel, period.days, portfolio.window, finding)
+        | (finding.kind in ("future", "not_percent"))
         for name in universe.series
         for finding in market.holds.get(name, ())
     }
@@ -77,12 +78,12 @@ def _material(
     period: HoldingPeriod, portfolio: Portfolio, market: Market, touched: dict[Finding, Flags]
 ) -> dict[Finding, Flags]:
     """The days on which each finding concerns too much of the book: alone, or with those not yet undone."""
-    universe, money = period.panel.universe, period.held(period.days).money
+    universe, money = period.panel.universe, period.held(period.days).money.copy()
     if period.holding.held_as == "units":
         # A doubtful fall must not shrink a holding out of sight, so it is sized as it was before.
         linked = period.panel.closes[period.days] / market.panel(universe).closes[period.days]
         raw = market.closes(universe)[period.days] / period.closes[period.days]
-        money = money * np.maximum(linked * raw, 1)
+        money[:, np.isin(universe.assets, list(universe.linear))] *= np.maximum(linked * raw, 1)
     sizes, lasting = shares(money), {}
     together = np.zeros(sizes.shape, bool)
     for finding, days in touched.items():

@@ -82,7 +82,7 @@ class Block:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The risk factors that are modelled: the assets, then any exchange rates."""
+        """The risk factors that are modelled: the linear assets, then any other series."""
         return self.factors.names[: self.factors.modelled] if self.factors else self.assets
 
     @property
@@ -132,6 +132,14 @@ class Risk:
     standalone_es: Floats
     var_contribution: Floats
     es_contribution: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class RevaluedRisk(Risk):
+    """That of a book with instruments, with contributions shaped (levels, factors and other causes)."""
+
+    var_by_factor: Floats
+    es_by_factor: Floats
 
 
 @dataclass(frozen=True, slots=True)

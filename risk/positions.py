@@ -6,6 +6,13 @@ import numpy as np
 
 from tailwatch.risk.numerics.arrays import Floats
 
+# Under heavy tails E[exp(r)] is infinite, and so would be the ES of a short position.
+# A simulated price therefore rises at most tenfold over the horizon.
+MAX_LOG_RETURN = float(np.log(10))
+
+# Exchange rates, as (column, power).
+Powers = tuple[tuple[int, int], ...]
+
 
 @dataclass(frozen=True)
 class FactorMap:
@@ -14,7 +21,7 @@ class FactorMap:
     `routes` lists each asset's exchange rates, as (column, power).
     """
 
-    routes: tuple[tuple[tuple[int, int], ...], ...]
+    routes: tuple[Powers, ...]
 
     def terms(self, asset: int) -> list[tuple[int, int]]:
         """The factors of an asset, as (column, power), with its own price first."""
