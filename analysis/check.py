@@ -14,7 +14,7 @@ from tailwatch.config.processes import is_alive
 from tailwatch.portfolios.data_quality import relying_on
 from tailwatch.portfolios.kept_defaults import with_kept_defaults
 from tailwatch.portfolios.market import Market, load_market
-from tailwatch.prices.panel import Universe
+from tailwatch.prices.universe import Universe
 from tailwatch.risk.record import OK, joined
 from tailwatch.storage import Views, open_views
 from tailwatch.storage.queries import coverage, forecasts, holdings, recent_runs
@@ -169,6 +169,9 @@ def _cause(universe: Universe, market: Market, as_of: date, looked: bool, schedu
 def _doubts(held: HeldDay, universe: Universe, market: Market, max_doubt: float) -> Iterator[str]:
     """Not sound: over `max_doubt` of the book rests on overdue or doubted closes, or all are frozen."""
     overdue = [name for name in held.carried if _is_overdue(name, market, held.as_of)]
+    for tenors in universe.tenors.values():
+        if not (curve := {name for _, name in tenors}).issubset(overdue):  # The other tenors fill a gap.
+            overdue = [name for name in overdue if name not in curve]
     assets = np.array(universe.assets)
     affected = {asset for name in overdue for asset in assets[relying_on(universe, name)]}
     if (share := held.share([*affected.union(held.set_aside or ())])) > max_doubt:

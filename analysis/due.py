@@ -11,7 +11,8 @@ from tailwatch.config.errors import InputError
 from tailwatch.config.settings import Schedule
 from tailwatch.portfolios.market import Market
 from tailwatch.prices import calendars
-from tailwatch.prices.panel import Dates, Series, Universe, align
+from tailwatch.prices.panel import Dates, Series, align
+from tailwatch.prices.universe import Universe
 from tailwatch.prices.weeks import RECENT_CLOSES, trades_on, usual_weeks
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NoReturn, cast
 from uuid import UUID
 
+import httpx
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.exceptions import ObjectNotFound, TerminationSignal
@@ -42,28 +43,36 @@ Say = Callable[[str], None]
 
 def serve(config: Path, settings: Settings, name: str | None, server: LocalServer | None, say: Say) -> None:
     """Serve both deployments until interrupted. If the server is lost, end the process with code 1."""
-    schedule, runner = settings.schedule, Runner(pause_on_shutdown=False)
-    with get_client(sync_client=True) as client:
-        name = deployment_name(client, config, name)
-        daily_id, backfill_id = _register(runner, config, settings, name)
-        say(f"Serving tailwatch-daily/{name} at '{schedule.cron}' ({schedule.timezone})")
-        say(f"Serving tailwatch-backfill/{name}. Ctrl-C stops both.")
-        # Set notifications up here, before any alert: this project's events have `event_labels(name)`.
-        for line in heal(client, daily_id, backfill_id, schedule):
-            say(line)
+    stopped, runner = threading.Event(), Runner(pause_on_shutdown=False)
     # It prints a traceback whenever a connection drops, and then goes on by itself.
     logging.getLogger("prefect.FlowRunCancellingObserver").setLevel(logging.ERROR)
     os.environ[SERVE_VARIABLE] = this_process()
-    stopped = threading.Event()
-    if server:
-        _in_background(_watch_process, server, stopped, say)
-    _in_background(_watch_api, config, daily_id, server, stopped, say)
-    _in_background(_watch_deadlines, config, settings, daily_id, stopped, say)
     try:
+        if server:
+            _in_background(_watch_process, server, stopped, say)
+        daily_id = _prepare(runner, config, settings, name, say)
+        _in_background(_watch_api, config, daily_id, server, stopped, say)
+        _in_background(_watch_deadlines, config, settings, daily_id, stopped, say)
         with suppress(TerminationSignal):
             asyncio.run(runner.start())
+    except httpx.TransportError as error:
+        raise TailwatchError(f"the Prefect API stopped answering as serve started ({error!r})") from None
     finally:
         stopped.set()
+
+
+def _prepare(runner: Runner, config: Path, settings: Settings, name: str | None, say: Say) -> UUID:
+    """Register the deployments and mend what a kill has left. Returns the daily one's id."""
+    schedule = settings.schedule
+    with get_client(sync_client=True) as client:
+        name = deployment_name(client, config, name)
+        # Set notifications up here, before any alert. This project's events have `event_labels(name)`.
+        daily_id, backfill_id = _register(runner, config, settings, name)
+        say(f"Serving tailwatch-daily/{name} at '{schedule.cron}' ({schedule.timezone})")
+        say(f"Serving tailwatch-backfill/{name}. Ctrl-C stops both.")
+        for line in heal(client, daily_id, backfill_id, schedule):
+            say(line)
+    return daily_id
 
 
 def _register(runner: Runner, config: Path, settings: Settings, name: str) -> tuple[UUID, UUID]:

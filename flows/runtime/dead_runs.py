@@ -14,6 +14,7 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
 from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.events.filters import EventFilter
+from prefect.exceptions import ObjectNotFound, PrefectHTTPStatusError
 from prefect.settings import get_current_settings
 from prefect.states import Cancelled, Crashed
 
@@ -53,7 +54,10 @@ def crash_dead_runs(client: SyncPrefectClient, abandoned: Collection[UUID] = ())
             continue
         # Prefect lets a run that is being cancelled end in no other way.
         ending = Cancelled if run.state_type == StateType.CANCELLING else Crashed
-        outcome = client.set_flow_run_state(run.id, ending(message=cause))
+        try:
+            outcome = client.set_flow_run_state(run.id, ending(message=cause))
+        except (ObjectNotFound, PrefectHTTPStatusError):
+            continue  # It was deleted, or has a lease on a limit that was, which soon expires.
         if outcome.state and outcome.state.is_crashed():  # It may have ended since it was read.
             dead.append(run)
     return dead
@@ -82,7 +86,7 @@ def _cause_of_death(client: SyncPrefectClient, run: FlowRun, abandoned: bool) ->
 
 def _heard_from(client: SyncPrefectClient, run: FlowRun, since: datetime) -> bool:
     own = {
-        "occurred": {"since": since},
+        "occurred": {"since": since, "until": since + timedelta(days=1)},  # Its clock may be ahead.
         "event": {"name": ["prefect.flow-run.heartbeat"]},
         "resource": {"id": [f"prefect.flow-run.{run.id}"]},
     }

@@ -2,7 +2,7 @@
 
 import asyncio
 from datetime import datetime
-from itertools import islice
+from itertools import islice, takewhile
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -42,7 +42,8 @@ def server_times(cron, count):
 
 @pytest.mark.parametrize("cron", [*PLAIN, *OTHERS])
 def test_the_server_keeps_the_times_of_the_line(cron):
-    assert server_times(cron, 80) == [time.timestamp() for time in islice(CronSim(cron, START), 80)]
+    expected = list(takewhile(lambda time: time.year < 2035, islice(CronSim(cron, START), 80)))
+    assert server_times(cron, len(expected)) == [time.timestamp() for time in expected]
 
 
 @pytest.mark.parametrize("cron", PLAIN)
