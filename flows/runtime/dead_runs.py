@@ -13,6 +13,7 @@ from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
 from prefect.client.schemas.objects import FlowRun, State, StateType
+from prefect.client.schemas.responses import OrchestrationResult
 from prefect.events.filters import EventFilter
 from prefect.exceptions import ObjectNotFound, PrefectHTTPStatusError
 from prefect.settings import get_current_settings
@@ -55,7 +56,7 @@ def crash_dead_runs(client: SyncPrefectClient, abandoned: Collection[UUID] = ())
         # Prefect lets a run that is being cancelled end in no other way.
         ending = Cancelled if run.state_type == StateType.CANCELLING else Crashed
         try:
-            outcome = client.set_flow_run_state(run.id, ending(message=cause))
+            outcome: OrchestrationResult[Any] = client.set_flow_run_state(run.id, ending(message=cause))
         except (ObjectNotFound, PrefectHTTPStatusError):
             continue  # It was deleted, or has a lease on a limit that was, which soon expires.
         if outcome.state and outcome.state.is_crashed():  # It may have ended since it was read.

@@ -38,8 +38,8 @@ def heal(client: SyncPrefectClient, daily: UUID, backfill: UUID, schedule: Sched
         yield f"{MOST_CATCH_UPS_AN_HOUR} catch-up runs have died within an hour; the next run is as scheduled"
         return
     # Its deadline counts from its scheduled time.
-    state = Scheduled(scheduled_time=last_scheduled(schedule.model_copy(update={"deadline_minutes": 0}), now))
-    client.create_flow_run_from_deployment(daily, state=state, tags=[CATCH_UP_TAG])
+    latest = last_scheduled(schedule.model_copy(update={"deadline_minutes": 0}), now)
+    client.create_flow_run_from_deployment(daily, state=Scheduled(scheduled_time=latest), tags=[CATCH_UP_TAG])
     yield "Starting a catch-up run" + (f" in place of {missed} that were missed" if missed else "")
 
 

@@ -2,13 +2,17 @@
 
 import asyncio
 import sqlite3
+import sys
+import threading
 from contextlib import closing
 from types import SimpleNamespace
+from uuid import uuid4
 
 import psutil
 import pytest
 from prefect.settings import temporary_settings
 
+from tailwatch.flows import serve
 from tailwatch.flows.runtime import api, database, server
 from tests.processes import HTTP, alive, ending, free_port, wait_until
 from tests.project import Project
@@ -84,6 +88,19 @@ def test_serve_rebuilds_a_damaged_database_and_exits_when_its_server_dies(projec
         assert process.wait(20) == 1
     assert "warning: Prefect's database was damaged (file is not a database)" in project.log
     assert "the local Prefect server" in project.log.splitlines()[-1]
+
+
+def test_serve_gives_up_on_a_configured_api_that_stays_silent(monkeypatch, tmp_path):
+    monkeypatch.setattr(serve, "WATCH_SECONDS", 0.02)
+    monkeypatch.setattr(serve, "SILENT_SECONDS", 0.1)
+    monkeypatch.setattr(serve, "os", SimpleNamespace(_exit=sys.exit))
+    said = []
+    with (
+        temporary_settings({"api.url": f"http://127.0.0.1:{free_port()}/api"}),
+        pytest.raises(SystemExit, match="1"),
+    ):
+        serve._watch_api(tmp_path, uuid4(), None, threading.Event(), said.append)
+    assert "the Prefect API has stopped working (ConnectError)" in said[0]
 
 
 @pytest.fixture
