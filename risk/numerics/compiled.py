@@ -5,6 +5,7 @@ overrides both. A kernel may call kernels that its module imports by name.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -12,6 +13,8 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.extending import is_jitted
+
+from tailwatch.risk.numerics.kernel_cache import enable_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,10 +38,11 @@ def _compiled(function: Function, **options: Any) -> Function:
     # numba notices edits to a function's own file only, but names its cache after the function.
     function.__qualname__ += f"_{_imports_digest(function)}"
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, njit(cache=True, **options)(function))
-    except RuntimeError:  # No place is writable, so each process compiles for itself.
-        return cast(Function, njit(**options)(function))
+    compiled = njit(**options)(function)
+    if is_jitted(compiled):  # It is not under NUMBA_DISABLE_JIT.
+        with suppress(RuntimeError):  # No place is writable, so each process compiles for itself.
+            enable_cache(compiled)
+    return cast(Function, compiled)
 
 
 def _imports_digest(function: Callable[..., Any]) -> str:

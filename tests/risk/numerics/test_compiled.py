@@ -5,6 +5,9 @@ import subprocess
 import sys
 
 import pytest
+from numba import njit
+
+from tailwatch.risk.numerics import kernel_cache
 
 CALLEE = """
 from tailwatch.risk.numerics.compiled import kernel
@@ -57,3 +60,27 @@ def test_an_unwritable_install_caches_in_the_home_folder(install, tmp_path):
 def test_kernels_run_where_nothing_is_writable(install):
     (install / "__pycache__").touch()
     assert run(install, home=install / "__pycache__") == "21 compiled"
+
+
+@pytest.mark.system
+def test_a_damaged_cache_is_compiled_again_and_mended(install, tmp_path):
+    run(install, tmp_path)
+    (index,) = install.rglob("callee.*.nbi")
+    index.write_bytes(index.read_bytes()[:40])
+    (code,) = install.rglob("caller.*.nbc")
+    whole = code.read_bytes()
+    start = len(whole) // 4  # Within the machine code, where nothing but a checksum can tell.
+    code.write_bytes(
+        whole[:start] + bytes(byte ^ 1 for byte in whole[start : start + 8]) + whole[start + 8 :]
+    )
+    assert [run(install, tmp_path), run(install, tmp_path)] == ["21 compiled", "21 loaded"]
+    assert index.stat().st_size > 40
+
+
+def test_numbas_own_cache_serves_if_its_internals_have_moved(monkeypatch):
+    monkeypatch.delattr("numba.core.caching.CompileResultCacheImpl")
+    monkeypatch.setattr(kernel_cache, "_CheckedCache", kernel_cache._checked_cache())
+    dispatcher = njit(run)
+    assert dispatcher.stats.cache_path is None
+    kernel_cache.enable_cache(dispatcher)
+    assert dispatcher.stats.cache_path
