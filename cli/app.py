@@ -14,7 +14,7 @@ from tailwatch.config.interrupts import is_interrupt
 COMMANDS = {
     "Set up": ("demo", "init", "inspect", "models"),
     "Produce": ("run", "backfill", "serve", "findings", "accept"),
-    "Read": ("status", "report", "query"),
+    "Read": ("status", "check", "report", "query"),
     "Analyse": ("compare", "diagnose", "stress", "optimize", "aggregate"),
     "Audit": ("explain", "replay", "verify", "annotate"),
 }

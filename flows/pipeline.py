@@ -14,6 +14,7 @@ from tailwatch.config.errors import SourceError, StoreError
 from tailwatch.config.interrupts import is_interrupt
 from tailwatch.flows.forecast import forecast
 from tailwatch.flows.options import Runner, check_backfill
+from tailwatch.flows.runtime.dead_runs import register_run
 from tailwatch.portfolios.kept_defaults import with_kept_defaults
 from tailwatch.storage.store import Store
 from tailwatch.storage.tables import RUNS
@@ -35,7 +36,7 @@ class RunFailedError(TailwatchError):
         self.notices = notices
 
 
-@flow(name="tailwatch-daily", persist_result=False)
+@flow(name="tailwatch-daily", persist_result=False, on_running=[register_run])
 def daily(
     config: str,
     as_of: date | None = None,
@@ -64,7 +65,7 @@ def daily(
         sleep(min(schedule.retry_minutes * 60, left))
 
 
-@flow(name="tailwatch-backfill", persist_result=False)
+@flow(name="tailwatch-backfill", persist_result=False, on_running=[register_run])
 def backfill(
     config: str,
     from_date: date | None = None,

@@ -88,6 +88,7 @@ RUNS = Table(
         "prefect_run_id": TEXT,
         "outcome": TEXT,
         "messages": TEXTS,
+        "process": TEXT,
     },
 )
 FILES = Table("files", {"source": TEXT, "origin": TEXT}, {"sha256": TEXT})

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import pyarrow as pa
 
 from tailwatch.config import Settings
+from tailwatch.config.processes import this_process
 from tailwatch.config.versions import versions, who
 from tailwatch.storage.tables import RUNS
 from tailwatch.tasks.notices import Notice
@@ -34,6 +35,7 @@ class Run:
             "versions": versions(),
             "settings": self._stated_settings(),
             "prefect_run_id": self.prefect_run_id,
+            "process": this_process(),
             "outcome": outcome,
             "messages": [f"{notice.kind}: {notice}" for notice in dict.fromkeys(notices)],
         }
