@@ -1,6 +1,7 @@
-"""Create the Prefect automation that sends Tailwatch's alerts to a webhook.
+"""Create the Prefect automation that sends all of Tailwatch's events to a webhook, or change its address.
 
-Run it once, with PREFECT_API_URL set: python deployments/notify.py https://chat.example/hook
+Run it with PREFECT_API_URL set: python deployments/notify.py https://chat.example/hook
+Use either this or [notify] in the settings. With both, each alert is sent by both.
 """
 
 import os
@@ -8,23 +9,22 @@ import sys
 
 os.environ.setdefault("DO_NOT_TRACK", "1")
 
-from prefect.automations import Automation, EventTrigger, SendNotification
-from prefect.blocks.notifications import CustomWebhookNotificationBlock
+from prefect.automations import EventTrigger
+
+from tailwatch.flows.notifications import notification, replace_automation
+from tailwatch.tasks.announce.channels import webhook_block
 
 NAME = "tailwatch-alerts"
-EVENTS = {"tailwatch.exception", "tailwatch.zone-worsened", "tailwatch.stale-data", "tailwatch.degraded-fit"}
+EVENTS = {"tailwatch.*"}
 
 
 def main(url: str) -> None:
     # Any of Prefect's notification blocks serves here: Slack, Teams, email, PagerDuty.
-    webhook = CustomWebhookNotificationBlock(name=NAME, url=url, json_data={"text": "{{subject}}: {{body}}"})
-    notification = SendNotification(
-        block_document_id=webhook.save(NAME, overwrite=True),
-        subject="{{ event.event }}",
-        body="{{ event.payload.message }}",
-    )
-    Automation(name=NAME, trigger=EventTrigger(expect=EVENTS), actions=[notification]).create()
+    webhook = webhook_block(url, {"text": "{{subject}}: {{body}}"})
+    replace_automation(NAME, EventTrigger(expect=EVENTS), [notification(webhook, NAME)])
 
 
 if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
     main(sys.argv[1])

@@ -1,30 +1,29 @@
 """The daily flow and the backfill flow."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
-from time import sleep
 
-from prefect import flow, get_run_logger
+from prefect import flow
 from prefect.runtime import flow_run
 
-from tailwatch.config import TailwatchError, load_settings
-from tailwatch.config.errors import SourceError, StoreError
-from tailwatch.config.interrupts import is_interrupt
+from tailwatch.config import TailwatchError
+from tailwatch.config.errors import SourceError, listed
+from tailwatch.flows.attempt import Attempt, read_settings, recorded
+from tailwatch.flows.fetch import fetch
 from tailwatch.flows.forecast import forecast
+from tailwatch.flows.naming import run_name
 from tailwatch.flows.options import Runner, check_backfill
-from tailwatch.portfolios.kept_defaults import with_kept_defaults
-from tailwatch.storage.store import Store
-from tailwatch.storage.tables import RUNS
-from tailwatch.storage.writer import Writer
-from tailwatch.tasks.announce.task import announce, close, report
+from tailwatch.flows.steps import Steps
+from tailwatch.flows.waiting import pause
+from tailwatch.tasks.announce.task import announce, report
 from tailwatch.tasks.backtest.task import calibrate, recompute_coverage, settle_ledger
 from tailwatch.tasks.forecast.task import plan_jobs
 from tailwatch.tasks.ingest.task import ingest
-from tailwatch.tasks.notices import Notice, failure, has_failure
+from tailwatch.tasks.notices import Notice, has_failure, isolated
 from tailwatch.tasks.request import Request
-from tailwatch.tasks.run import Run
+from tailwatch.tasks.step import log
+
+MOST_AWAITED = 5
 
 
 class RunFailedError(TailwatchError):
@@ -35,7 +34,7 @@ class RunFailedError(TailwatchError):
         self.notices = notices
 
 
-@flow(name="tailwatch-daily", persist_result=False)
+@flow(name="tailwatch-daily", flow_run_name=run_name, persist_result=False)
 def daily(
     config: str,
     as_of: date | None = None,
@@ -47,24 +46,27 @@ def daily(
 
     With `wait_for_late`, try again until the schedule's deadline while a close is late or a source is down.
     """
-    schedule = load_settings(config).schedule
+    schedule, step = read_settings(config).schedule, Steps()
     deadline = flow_run.scheduled_start_time + timedelta(minutes=schedule.deadline_minutes)
     while True:
-        left = (deadline - datetime.now(UTC)).total_seconds()
-        request = Request("run", last=as_of, will_retry=wait_for_late and left > 0)
+        will_retry = wait_for_late and datetime.now(UTC) < deadline
+        request = Request("run", last=as_of, will_retry=will_retry, scheduled=wait_for_late)
         try:
-            notices, awaits_prices = _pipeline(config, request, runner, dask_address)
-        except SourceError:
-            if not request.will_retry:
+            attempt = _pipeline(config, request, runner, dask_address, step)
+        except SourceError as error:
+            if not will_retry:
                 raise
+            awaited = str(error).splitlines()
         else:
-            if not (request.will_retry and awaits_prices):
-                return _outcome(notices)
-        get_run_logger().info("Waiting for prices until %s", deadline)
-        sleep(min(schedule.retry_minutes * 60, left))
+            if attempt.is_last:
+                return _outcome(attempt)
+            awaited = attempt.awaited
+        left = max((deadline - datetime.now(UTC)).total_seconds(), 0)
+        message = f"Waiting until {deadline.astimezone(UTC):%Y-%m-%d %H:%M} UTC for "
+        pause(min(schedule.retry_minutes * 60, left), message + listed(awaited, MOST_AWAITED))
 
 
-@flow(name="tailwatch-backfill", persist_result=False)
+@flow(name="tailwatch-backfill", flow_run_name=run_name, persist_result=False)
 def backfill(
     config: str,
     from_date: date | None = None,
@@ -88,51 +90,38 @@ def backfill(
         reason,
         new_defaults=new_defaults,
     )
-    notices, _ = _pipeline(config, request, runner, dask_address)
-    return _outcome(notices)
+    return _outcome(_pipeline(config, request, runner, dask_address, Steps()))
 
 
 def _pipeline(
-    config: str, request: Request, runner: Runner, dask_address: str | None
-) -> tuple[list[Notice], bool]:
-    """One run. Returns its notices, and whether trying again soon may bring more prices."""
-    settings = load_settings(config)
-    writer = Writer(Store(settings.store))
-    renewed = request.chosen(settings) if request.new_defaults else ()
-    run = Run(writer.run_id, request, with_kept_defaults(settings, writer.views(), renewed), flow_run.id)
+    config: str, request: Request, runner: Runner, dask_address: str | None, step: Steps
+) -> Attempt:
+    """One pass through the steps. To add one, write a task that returns notices, and give it a line."""
+    with recorded(config, request, step) as attempt:
+        writer, run, notices = attempt.writer, attempt.run, attempt.notices
 
-    ingested = ingest(writer, run)
-    portfolios, notices = ingested.portfolios, list(ingested.notices)
-    with _recording_a_crash(writer, run, notices):
-        notices += forecast(writer, plan_jobs(writer, portfolios, request), runner, dask_address)
-        notices += settle_ledger(writer, portfolios)
-        waits, added = calibrate(writer, portfolios, request)
+        ingested = step(ingest, writer, run, fetch(step, writer, run))
+        portfolios, attempt.awaited = ingested.portfolios, ingested.awaited
+        notices += ingested.notices
+        notices += forecast(step, writer, step(plan_jobs, writer, portfolios, request), runner, dask_address)
+        notices += step(settle_ledger, writer, portfolios)
+        waits, added = step(calibrate, writer, portfolios, request)
         notices += waits
         if added:
-            notices += settle_ledger(writer, portfolios)
-        notices += recompute_coverage(writer, portfolios)
-        notices += announce(writer, portfolios, notices)
-        if run.settings.report:
-            notices += report(writer, portfolios, run.settings.report, request.last)
-    close(writer, run, notices)
-    return list(dict.fromkeys(notices)), ingested.awaits_prices
+            notices += step(settle_ledger, writer, portfolios)
+        notices += step(recompute_coverage, writer, portfolios)
+        notices += step(announce, writer, run, portfolios, notices)
+        attempt.notify()
+        if output := run.settings.report:
+            with isolated(f"report {output}", notices):
+                step(report, writer, portfolios, output, request.last)
+    return attempt
 
 
-@contextmanager
-def _recording_a_crash(writer: Writer, run: Run, notices: list[Notice]) -> Iterator[None]:
-    try:
-        yield
-    except BaseException as error:
-        crashed = isinstance(error, Exception) and not is_interrupt(error)
-        cause = failure("run", error if crashed else "interrupted")
-        with suppress(StoreError), writer.commit("close") as commit:
-            commit.add(RUNS, run.row("crashed" if crashed else "interrupted", [*notices, cause]))
-        raise
-
-
-def _outcome(notices: list[Notice]) -> list[Notice]:
+def _outcome(attempt: Attempt) -> list[Notice]:
+    notices = list(dict.fromkeys(attempt.notices))
     for notice in notices:
-        get_run_logger().log(logging.INFO if notice.kind == "note" else logging.WARNING, "%s", notice)
+        log(str(notice), logging.INFO if notice.kind == "note" else logging.WARNING)
     if has_failure(notices):
         raise RunFailedError(notices)
     return notices

@@ -17,6 +17,7 @@ class Request:
     """The as_of dates to forecast, both ends included. A `reason` restates `models`, or all of them.
 
     A run that `will_retry` is tried again shortly, so it leaves alone any date whose close is late.
+    One that is `scheduled` waits for late closes, or has waited.
     """
 
     command: str = "run"
@@ -27,6 +28,7 @@ class Request:
     reason: str | None = None
     will_retry: bool = False
     new_defaults: bool = False
+    scheduled: bool = False
 
     def chosen(self, settings: Settings) -> list[str]:
         """The portfolios to run. Raises `InputError` for one, or a model, that the settings lack."""

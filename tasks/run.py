@@ -3,11 +3,12 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import pyarrow as pa
 
 from tailwatch.config import Settings
+from tailwatch.config.processes import this_process
 from tailwatch.config.versions import versions, who
 from tailwatch.storage.tables import RUNS
 from tailwatch.tasks.notices import Notice
@@ -19,6 +20,7 @@ class Run:
     id: str
     request: Request
     settings: Settings
+    scheduled_on: date
     prefect_run_id: str | None = None
     started_at: datetime = field(default_factory=lambda: datetime.now(UTC))
 
@@ -34,6 +36,7 @@ class Run:
             "versions": versions(),
             "settings": self._stated_settings(),
             "prefect_run_id": self.prefect_run_id,
+            "process": this_process(),
             "outcome": outcome,
             "messages": [f"{notice.kind}: {notice}" for notice in dict.fromkeys(notices)],
         }

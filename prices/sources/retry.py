@@ -1,6 +1,8 @@
 """Try a live source again after a fault that may pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from time import sleep
@@ -26,6 +28,31 @@ class FetchError(Exception):
         self.passing, self.wait = passing, wait
 
 
+class RetryError(Exception):
+    """A source did not answer, and its caller is to try again after the `backoff`."""
+
+
+_tries_made: ContextVar[int | None] = ContextVar("tries_made", default=None)
+
+
+@contextmanager
+def retried_by_caller(tries_made: int) -> Iterator[None]:
+    """Leave the retries of a source's first request to the caller, by raising `RetryError`.
+
+    Later requests, as for further tickers or files, are retried in place, so that none is made twice.
+    """
+    token = _tries_made.set(tries_made)
+    try:
+        yield
+    finally:
+        _tries_made.reset(token)
+
+
+def backoff(number: int) -> float:
+    """The seconds to wait after a failed try, which is counted from 0."""
+    return min(FIRST_WAIT_SECONDS * 2**number, MAX_BACKOFF_SECONDS)
+
+
 def refusal(status: int, retry_after: str | None) -> FetchError:
     """The fault that an HTTP status stands for."""
     passing = status in (408, 425, 429) or status >= 500
@@ -35,7 +62,9 @@ def refusal(status: int, retry_after: str | None) -> FetchError:
 
 def with_retries(attempt: Callable[[], Result], origin: str, retries: int) -> Result:
     """Call `attempt` up to `retries` + 1 times, doubling the wait. The `SourceError` has no chained cause."""
-    for number in range(retries + 1):
+    made = _tries_made.get()
+    _tries_made.set(None)
+    for number in range(min(made or 0, retries), retries + 1):
         try:
             return attempt()
         except FetchError as error:
@@ -44,7 +73,10 @@ def with_retries(attempt: Callable[[], Result], origin: str, retries: int) -> Re
             raise SourceError(f"{origin}: {problem} and asked for a wait of {wait:,.0f} s; try again later")
         if not passing or number == retries:
             break
-        sleep(max(wait, min(FIRST_WAIT_SECONDS * 2**number, MAX_BACKOFF_SECONDS)))
+        if made is not None:
+            sleep(max(wait - backoff(number), 0))
+            raise RetryError(f"{origin}: {problem}")
+        sleep(max(wait, backoff(number)))
     raise SourceError(f"{origin}: {problem}" + (f" (tried {number + 1} times)" if number else ""))
 
 

@@ -27,6 +27,16 @@ class StoredRun:
         return [text.removeprefix("failure: ") for text in self.messages if text.startswith("failure: ")]
 
 
+@dataclass(frozen=True)
+class OpenRun:
+    """A run that is under way or was killed. `process` is its name in `config.processes`."""
+
+    run_id: str
+    command: str
+    started_at: datetime
+    process: str
+
+
 def last(views: Views) -> StoredRun | None:
     return next(iter(read(views, StoredRun, "FROM runs ORDER BY started_at DESC LIMIT 1")), None)
 
@@ -47,8 +57,21 @@ def settings_of(views: Views, run_id: str) -> Settings:
     return Settings.model_validate(stored)
 
 
-def last_announced(views: Views, until: int) -> int:
-    """The last commit up to `until` with which a run ended that got as far as its alerts, or 0."""
-    sql = """SELECT max("commit") FROM stored.runs
-        WHERE outcome IN ('completed', 'failed') AND "commit" <= $until"""
-    return column(views, sql, until=until)[0] or 0
+def unfinished(views: Views) -> list[OpenRun]:
+    """The runs that have recorded their process and no end."""
+    return read(views, OpenRun, "FROM runs WHERE outcome = 'started' AND process IS NOT NULL")
+
+
+def cut_short(views: Views, since: int) -> list[str]:
+    """The ids of the runs that ended after a commit without completing."""
+    sql = """SELECT id FROM stored.runs WHERE "commit" > $since AND outcome NOT IN ('started', 'completed')"""
+    return column(views, sql, since=since)
+
+
+def last_ended(views: Views) -> int:
+    """The last commit with which a run completed or failed, or 0.
+
+    In a store that has no record of announcements, every such run got as far as its alerts.
+    """
+    sql = """SELECT max("commit") FROM stored.runs WHERE outcome IN ('completed', 'failed')"""
+    return column(views, sql)[0] or 0

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow.compute as pc
 from prefect import task
 
-from tailwatch.config.errors import span
+from tailwatch.config.errors import listed, span
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.portfolios.published import Published
 from tailwatch.storage.queries import coverage, holdings, ledger
@@ -16,7 +16,7 @@ from tailwatch.tasks.backtest.coverage import coverage_rows
 from tailwatch.tasks.backtest.settle import settle
 from tailwatch.tasks.notices import Notice, isolated, note
 from tailwatch.tasks.request import Request
-from tailwatch.tasks.step import UNCACHED
+from tailwatch.tasks.step import UNCACHED, counted, log
 
 
 @task(name="settle", **UNCACHED)
@@ -25,6 +25,7 @@ def settle_ledger(writer: Writer, portfolios: PortfolioSet) -> list[Notice]:
     with writer.commit("settle") as commit:
         rows, corrected = settle(commit.views, portfolios.at(commit.views))
         commit.add(LEDGER, rows)
+    log(f"Settled {counted(len(rows), 'ledger row')}, {len(corrected):,} of them corrected")
     notices = []
     for name in corrected["portfolio"].unique().to_pylist():
         dates = np.unique(corrected.filter(pc.field("portfolio") == name)["target_date"].to_numpy())
@@ -43,6 +44,7 @@ def calibrate(writer: Writer, portfolios: PortfolioSet, request: Request) -> tup
         if model not in settings.fitted_models(name)
     ]
     if not learners:
+        log("No model learns from the ledger")
         return [], False
     notices: list[Notice] = []
     with writer.commit("calibrate") as commit:
@@ -54,6 +56,8 @@ def calibrate(writer: Writer, portfolios: PortfolioSet, request: Request) -> tup
                 notices += waits
                 for batch in batches:
                     commit.add_batch(batch)
+    models = listed(f"{model} of {name}" for name, model in learners)
+    log(f"Forecast with {models}" if commit.published else f"Nothing is due from {models}")
     return notices, commit.published
 
 
@@ -80,4 +84,5 @@ def recompute_coverage(writer: Writer, portfolios: PortfolioSet) -> list[Notice]
         for name, count in ledger.under_other_settings(views, scopes).items():
             text = f"the backtests leave out {count:,} ledger rows made under earlier settings"
             notices.append(note(f"portfolio {name}", text))
+    log(f"Tested {counted(len(tested), 'ledger row')} of {counted(len(scopes), 'portfolio')}")
     return notices

@@ -20,7 +20,7 @@ from tailwatch.tasks.forecast.plan import Stored, dates_to_reopen, plan
 from tailwatch.tasks.forecast.rows import Computed
 from tailwatch.tasks.notices import Notice, failure
 from tailwatch.tasks.request import Request
-from tailwatch.tasks.step import UNCACHED
+from tailwatch.tasks.step import UNCACHED, counted, log
 
 BACKOFF_SECONDS = [1.0, 2.0, 4.0]
 
@@ -45,6 +45,8 @@ def plan_jobs(writer: Writer, portfolios: PortfolioSet, request: Request) -> Job
     restated = forecasts.restated_for(views, request.reason) if request.reason else set()
     planned = plan(portfolios, request, Stored(published, reopened, restated))
     queue = (build_job(block, portfolios, request, views) for block in planned.blocks)
+    due = sum(len(days) for block in planned.blocks for each in block.missing for days in each.days.values())
+    log(f"Planned {counted(due, 'forecast')} in {counted(len(planned.blocks), 'block')}")
     return Jobs(len(planned.blocks), queue, planned.notices)
 
 
@@ -65,7 +67,9 @@ def forecast_block(label: str, work: Callable[[], Computed]) -> Computed:
 
     The job comes bound in `work`, where Prefect does not search its every field for futures.
     """
-    return work()
+    computed = work()
+    log(f"Refitted and forecast {label}, with {counted(len(computed.failures), 'failure')}")
+    return computed
 
 
 def commit_block(writer: Writer, job: Job, computed: Computed) -> list[Notice]:

@@ -36,6 +36,12 @@ class Fetched:
     absent: list[Notice] = field(default_factory=list)
     notes: list[Notice] = field(default_factory=list)
 
+    def update(self, other: "Fetched") -> None:
+        self.deliveries.update(other.deliveries)
+        self.broken.update(other.broken)
+        self.absent.extend(other.absent)
+        self.notes.extend(other.notes)
+
 
 def fetch_sources(sources: Mapping[str, Source], market: Market, views: Views) -> Fetched:
     """Fetch every source. One that cannot be read stops no other."""

@@ -1,21 +1,26 @@
 """Closes that should have arrived and have not."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
 from tailwatch.analysis.warnings import STALE_AFTER_DAYS
-from tailwatch.config.errors import listed, span
+from tailwatch.config.errors import SourceError, listed, span
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.periods import HoldingPeriod
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.prices import calendars
+from tailwatch.storage.queries import prices
+from tailwatch.storage.views import Views
+from tailwatch.tasks.ingest.fetch import Fetched
 from tailwatch.tasks.notices import Notice, failure, note
 from tailwatch.tasks.request import Request
+from tailwatch.tasks.run import Run
 
 
-def stale_prices(portfolios: PortfolioSet, request: Request) -> tuple[list[Notice], bool]:
-    """The notices, and whether any close is late by its exchange's calendar, so that waiting may bring it."""
-    notices, any_late, market = [], False, portfolios.market
+def stale_prices(portfolios: PortfolioSet, request: Request) -> tuple[list[Notice], list[str]]:
+    """The notices, and the closes that are late by their exchange's calendar, which waiting may bring."""
+    notices, awaited, market = [], [], portfolios.market
     fails = portfolios.settings.schedule.late == "fail" and not request.will_retry
     for name in portfolios:
         subject, period = f"portfolio {name}", portfolios.periods(name)[-1]
@@ -24,7 +29,7 @@ def stale_prices(portfolios: PortfolioSet, request: Request) -> tuple[list[Notic
             continue
         for asset in period.panel.universe.series:
             if late := [day for day in market.late(asset) if day <= (request.last or date.max)]:
-                any_late = True
+                awaited.append(f"the close of {asset} on {late[0]}")
                 text = f"the close of {asset} is late: {market.exchanges[asset]} traded on {span(late)}"
                 notices.append(Notice("stale", subject, text))
                 if fails:
@@ -35,7 +40,26 @@ def stale_prices(portfolios: PortfolioSet, request: Request) -> tuple[list[Notic
         ]
         notices += [note(subject, text) for text in calendars.endings(exchanges, market.now.date())]
         notices += [Notice("stale", subject, text) for text in _behind(period, market, request.last)]
-    return notices, any_late
+    return notices, list(dict.fromkeys(awaited))
+
+
+def sources_down(fetched: Fetched, run: Run, views: Views) -> tuple[Fetched, list[Notice]]:
+    """Let portfolios run on the stored closes of the sources that are down, if the settings say to carry.
+
+    Returns what was fetched, in which those sources no longer count as broken, and notices on them.
+    A run that has not waited for them carries only if `late` is written out.
+    """
+    schedule, request = run.settings.schedule, run.request
+    down = {name: error for name, error in fetched.broken.items() if isinstance(error, SourceError)}
+    asked = request.scheduled or (request.command == "run" and "late" in schedule.model_fields_set)
+    if not down or request.will_retry or schedule.late != "carry" or not asked:
+        return fetched, []
+    known = {row.source for row in prices.sources(views).values()}
+    notices, broken = [], dict(fetched.broken)
+    for name in [name for name in down if name in known]:
+        notices.append(failure(f"source {name}", broken.pop(name)))
+        notices.append(Notice("stale", f"source {name}", "it is down, so its last closes are carried"))
+    return replace(fetched, broken=broken), notices
 
 
 def _behind(period: HoldingPeriod, market: Market, until: date | None) -> Iterator[str]:

@@ -60,8 +60,9 @@ def test_prefect_changes_no_result(served, finished):
 
 
 def test_kill_9_at_many_points_leaves_a_whole_store_and_no_process(long, undisturbed):
-    # After ingest, among the blocks, and in the steps that follow them.
-    for commits in (1, 2, 3, 4, 3, 2, 1):
+    # As it begins, after ingest, among the blocks, and in the steps that follow them. Each run but the
+    # first starts with three commits, as it alerts on the one before.
+    for commits in (1, 2, 5, 8, 8, 7, 7):
         target = long.commits() + commits
         with ending(long.start("run", env=TWO_WORKERS)) as process:
             wait_until(lambda: long.commits() >= target or process.poll() is not None)  # noqa: B023
@@ -71,11 +72,14 @@ def test_kill_9_at_many_points_leaves_a_whole_store_and_no_process(long, undistu
         assert_whole(long)
     assert "started" in set(long.query("FROM runs")["outcome"])
     assert_recovers(long, undisturbed)
+    alerted = long.query("FROM alerts WHERE event = 'tailwatch.run-failed'")["resource"]
+    killed = long.query("FROM runs WHERE outcome = 'started'")["run_id"]
+    assert sorted(resource["prefect.resource.name"] for resource in alerted) == sorted(killed)
 
 
 def test_ctrl_c_stops_cleanly(long, undisturbed):
     # As the workers start, and then among the blocks.
-    for commits in (1, 5):
+    for commits in (2, 6):
         with ending(long.start("run", env=TWO_WORKERS, start_new_session=True)) as process:
             wait_until(lambda: long.commits() >= commits)  # noqa: B023
             children = wait_until(psutil.Process(process.pid).children)
@@ -144,7 +148,7 @@ def test_a_daily_run_racing_a_backfill_writes_nothing_twice_and_blocks_no_query(
 
 def test_a_killed_pool_worker_is_replaced(long, undisturbed):
     with ending(long.start("run", env=TWO_WORKERS)) as process:
-        wait_until(lambda: long.commits() >= 2)
+        wait_until(lambda: long.commits() >= 3)
         psutil.Process(process.pid).children()[0].kill()
         assert process.wait(180) == 0, long.log
     assert long.results() == undisturbed[0]
@@ -218,7 +222,7 @@ class TestDask:
         ):
             wait_until(lambda: log.read_text().count("Registered to") == 2)
             with ending(long.start("backfill", "--runner", "dask", "--dask-address", address)) as process:
-                wait_until(lambda: long.commits() >= 3 or process.poll() is not None)
+                wait_until(lambda: long.commits() >= 4 or process.poll() is not None)
                 doomed.kill()
                 assert long.commits() < MONTHS
                 assert process.wait(240) == 0, long.log
