@@ -30,6 +30,8 @@ def find_forecast(
     """The rows, one for each level, of a forecast: by default the latest, at the shortest horizon."""
     spans = forecasts.spans(views)
     models = {span.model: span for span in spans if span.portfolio == portfolio}
+    if not spans:
+        raise InputError("no forecast is stored yet; 'tailwatch status' says how the last run ended")
     if not models:
         known = (span.portfolio for span in spans)
         raise InputError(f"no forecast is stored: {unknown('portfolio', portfolio, known)}")

@@ -94,7 +94,11 @@ class LatestForecasts:
 
 def latest_forecasts(views: Views, settings: Settings, until: date = date.max) -> list[LatestForecasts]:
     """One for each portfolio in the settings that has a forecast up to `until`."""
-    settings = with_kept_defaults(settings, views)
+    return latest_under(views, with_kept_defaults(settings, views), until)
+
+
+def latest_under(views: Views, settings: Settings, until: date = date.max) -> list[LatestForecasts]:
+    """The same, under settings that already have their kept defaults."""
     stored, zones, found = forecasts.latest(views, until), coverage.zones(views), []
     for name, portfolio in settings.portfolios.items():
         order = [settings.headline(name), *portfolio.models]

@@ -41,7 +41,7 @@ def explain(error: ValidationError) -> str:
             choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
             text = unknown("value", str(fault["input"]), choices)
         else:
-            found = MASK if "headers" in fault["loc"] else quotable(repr(fault["input"]))
+            found = MASK if {"headers", "notify"} & set(fault["loc"]) else quotable(repr(fault["input"]))
             text = f"{fault['msg'][0].lower()}{fault['msg'][1:]}, found {found}"
         lines.append(f"{key}: {text}" if key else text)
     return "\n".join(lines)

@@ -15,6 +15,7 @@ from tailwatch.config.errors import InputError, listed, unknown
 from tailwatch.config.exchanges import Exchange
 from tailwatch.config.instruments import Cash
 from tailwatch.config.models import Model, ModelSpec
+from tailwatch.config.notify import Notify
 from tailwatch.config.portfolios import FIRST_MODELS, Portfolio, leaves
 from tailwatch.config.section import FilePath, Section, TimeZone, explain
 from tailwatch.config.sources import Asset, Source
@@ -51,6 +52,7 @@ class Settings(Section):
     portfolios: dict[str, Portfolio] = Field(min_length=1)
     models: dict[str, ModelSpec] = Field(default_factory=dict)
     schedule: Schedule = Field(default_factory=Schedule)
+    notify: Notify = Field(default_factory=Notify, exclude=True)
 
     @field_validator("portfolios")
     @classmethod

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 
-from tailwatch.config import Settings
+from tailwatch.config import InputError, Settings
 from tailwatch.portfolios.holdings import Holding, group_holdings
 from tailwatch.portfolios.kept_defaults import with_kept_defaults
 from tailwatch.portfolios.market import Market, load_market
@@ -45,6 +45,10 @@ class PortfolioSet:
     def read(cls, views: Views, settings: Settings) -> "PortfolioSet":
         settings = with_kept_defaults(settings, views)
         market = load_market(views, settings.assets, amendments=settings.exchanges)
+        if not market.history:
+            raise InputError(
+                "no run has stored any price yet; 'tailwatch status' says how the last one ended"
+            )
         return cls(settings, settings.portfolios, market, holdings.changes(views))
 
     def __iter__(self) -> Iterator[str]:

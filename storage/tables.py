@@ -88,6 +88,7 @@ RUNS = Table(
         "prefect_run_id": TEXT,
         "outcome": TEXT,
         "messages": TEXTS,
+        "process": TEXT,
     },
 )
 FILES = Table("files", {"source": TEXT, "origin": TEXT}, {"sha256": TEXT})
@@ -198,6 +199,20 @@ ASSESSMENTS = Table(
     {"portfolio": TEXT},
     {"as_of": DATE, "flat_since": DATE, "gaps": pa.list_(DATE), "not_due": pa.list_(DATE), "digest": TEXT},
 )
+ALERTS = Table(
+    "alerts",
+    {"id": TEXT},
+    {
+        "raised_at": TIME,
+        "event": TEXT,
+        "resource": pa.map_(TEXT, TEXT),
+        "message": TEXT,
+        "details": TEXT,
+        "facts": TEXTS,
+    },
+)
+DELIVERIES = Table("deliveries", {"alert": TEXT, "channel": TEXT}, {"state": TEXT})
+ANNOUNCEMENTS = Table("announcements", {}, {"until": INT})
 NOTES = Table("notes", {}, {"portfolio": TEXT, "target_date": DATE, "model": TEXT, "note": TEXT, "who": TEXT})
 
 TABLES = {table.name: table for table in list(globals().values()) if isinstance(table, Table)}

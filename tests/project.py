@@ -139,6 +139,12 @@ class Project:
             for name, table in tables.items()
         }
 
+    def facts(self):
+        """Every file of the store, bar the records of runs and their alerts."""
+        records = {"commits", "runs", "alerts", "deliveries", "announcements"}
+        files = self.files().items()
+        return {path: data for path, data in files if path.parent.name not in {*records, self.store.name}}
+
     def versions(self):
         """How many rows each result has, superseded ones included."""
         return {name: self.value(f"SELECT count(*) FROM {name}_history") for name in RESULTS}

@@ -26,7 +26,7 @@ DASK_WAIT_SECONDS = 30
 class Workers:
     """`capacity` says how many blocks to have under way."""
 
-    submit: Callable[[Job], PrefectFuture[Any]]
+    submit: Callable[[Job, list[Any]], PrefectFuture[Any]]
     capacity: Callable[[], int]
 
 
@@ -44,7 +44,7 @@ def _local(processes: int) -> Iterator[Workers]:
         threads = stack.enter_context(ThreadPoolTaskRunner[Any](capacity))
         execute = stack.enter_context(closing(Pool(processes))) if processes else compute
         yield Workers(
-            lambda job: threads.submit(forecast_block, _arguments(job, execute)),
+            lambda job, after: threads.submit(forecast_block, _arguments(job, execute), after),
             lambda: capacity,
         )
 
@@ -72,7 +72,7 @@ def _dask(address: str | None, processes: int) -> Iterator[Workers]:
                 f"no Dask worker answers at {address or 'the local cluster'}: {error}"
             ) from None
         yield Workers(
-            lambda job: dask.submit(forecast_block, _arguments(job)),
+            lambda job, after: dask.submit(forecast_block, _arguments(job), after),
             lambda: QUEUED_PER_WORKER * max(sum(dask.client.nthreads().values()), 1),
         )
 

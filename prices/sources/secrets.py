@@ -42,8 +42,8 @@ class Secrets:
     `origin` is the address as it may be shown.
     """
 
-    def __init__(self, address: str, headers: Mapping[str, str] | None = None) -> None:
-        self.origin, headers = masked(address), headers or {}
+    def __init__(self, address: str, headers: Mapping[str, str] | None = None, origin: str = "") -> None:
+        self.origin, headers = origin or masked(address), headers or {}
         names = {name for text in (address, *headers.values()) for name in PLACEHOLDER.findall(text)}
         self._values = {name: self._value(name) for name in sorted(names)}
         # A placeholder may stand for a whole address, whose password a message may quote alone.

@@ -115,11 +115,11 @@ def test_a_close_that_arrives_after_it_was_carried_outdates_the_forecast(project
 
 @pytest.mark.slow
 def test_changed_settings_are_refused_until_restated(finished):
-    files = finished.files()
+    files = finished.facts()
     finished.configure({"margins": {"innovations": "t"}})
     assert "settings of clayton, t have changed (margins)" in finished.tailwatch("run", code=2).err
     finished.tailwatch("backfill", "--to", "2020-10-01", "--restate", "--reason", "stops short", code=2)
-    assert finished.files() == files
+    assert finished.facts() == files
 
     result = finished.tailwatch("backfill", "--from", "2020-10-01", "--restate", "--reason", "simpler")
     assert "leave out 184 ledger rows made under earlier settings" in result.err

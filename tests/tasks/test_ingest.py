@@ -25,19 +25,19 @@ RECENT = ("backfill", "--from", "2020-09-28")
         ({"units": None, "positions": "none.csv"}, "none.csv"),
     ],
 )
-def test_bad_settings_exit_2_and_create_no_store(project, book, cause):
+def test_bad_settings_exit_2_and_store_only_the_run(project, book, cause):
     project.configure(book)
     assert cause in project.tailwatch("run", code=2).err
-    assert not project.store.exists()
+    assert not project.facts()
 
 
 @pytest.mark.parametrize("close", [0, -3])
 def test_a_bad_price_exits_2_and_leaves_the_store_unchanged(finished, close):
-    files, prices = finished.files(), simulated_prices(203)
+    files, prices = finished.facts(), simulated_prices(203)
     prices.iloc[-2, 0] = close
     finished.write_prices(prices)
     assert "prices.csv, row 203" in finished.tailwatch("run", code=2).err
-    assert finished.files() == files
+    assert finished.facts() == files
 
 
 def test_a_bad_price_fails_only_the_portfolios_that_hold_it(project):
@@ -46,7 +46,7 @@ def test_a_bad_price_fails_only_the_portfolios_that_hold_it(project):
     project.write_prices(prices)
     project.configure({"units": {"C": 1}, "models": ["historical"]})
     assert "prices.csv, row 200: C on" in project.tailwatch("run", code=2).err
-    assert not project.store.exists()
+    assert not project.facts()
     project.configure({"units": {"A": 1, "B": 2}, "models": ["historical"]})
     result = project.tailwatch("run")
     assert "prices.csv, row 200: C on" in result.out + result.err
@@ -235,7 +235,7 @@ class TestLateCloses:
     @pytest.mark.slow
     def test_a_close_that_comes_before_the_deadline_is_used(self, late, monkeypatch):
         project = late(deadline_minutes=60)
-        monkeypatch.setattr("tailwatch.flows.pipeline.sleep", lambda _: project.write_prices(project.prices))
+        monkeypatch.setattr("tailwatch.flows.waiting.sleep", lambda _: project.write_prices(project.prices))
         self.scheduled(project)
         assert self.flagged(project, "carried") == [7]
         assert project.value("SELECT day(max(as_of)) FROM forecasts") == 9

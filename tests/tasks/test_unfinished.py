@@ -170,10 +170,10 @@ def test_a_scheduled_run_stores_nothing_and_tries_again(project, monkeypatch, is
         write(file, STORED)
         project.tailwatch("run")
     write(file, NEXT.removesuffix(".47\n"))
-    before = project.files()
+    before = project.facts()
     assert "cut short" in project.tailwatch("run", code=1).err
-    assert project.files() == before
-    monkeypatch.setattr("tailwatch.flows.pipeline.sleep", lambda _: write(file, NEXT))
+    assert project.facts() == before
+    monkeypatch.setattr("tailwatch.flows.waiting.sleep", lambda _: write(file, NEXT))
     with project.engine():
         daily(str(project.folder / "tailwatch.toml"), wait_for_late=True)
     assert project.value(
