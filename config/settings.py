@@ -17,6 +17,7 @@ from tailwatch.config.exchanges import Exchange
 from tailwatch.config.instrument_files import with_listed_instruments
 from tailwatch.config.instruments import Terms, check_curves
 from tailwatch.config.models import Model, ModelSpec
+from tailwatch.config.notify import Notify
 from tailwatch.config.portfolios import FIRST_MODELS, Portfolio, leaves
 from tailwatch.config.section import FilePath, Section, TimeZone, explain
 from tailwatch.config.sources import Asset, Source
@@ -56,6 +57,7 @@ class Settings(Section):
     portfolios: dict[str, Portfolio] = Field(min_length=1)
     models: dict[str, ModelSpec] = Field(default_factory=dict)
     schedule: Schedule = Field(default_factory=Schedule)
+    notify: Notify = Field(default_factory=Notify, exclude=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import pyarrow as pa
 
@@ -20,6 +20,7 @@ class Run:
     id: str
     request: Request
     settings: Settings
+    scheduled_on: date
     prefect_run_id: str | None = None
     started_at: datetime = field(default_factory=lambda: datetime.now(UTC))
 
