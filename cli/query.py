@@ -1,15 +1,18 @@
 """`tailwatch query`"""
 
+import io
 import sys
-from contextlib import nullcontext
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TextIO
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tailwatch.cli.options import CONFIG, Config, KnownAt, check_output
 from tailwatch.cli.output import show
 from tailwatch.config import InputError, load_settings
+from tailwatch.config.locations import locate
+from tailwatch.config.whole_files import write_whole
 from tailwatch.storage import open_views
 
 
@@ -19,7 +22,7 @@ def query(
     *,
     known_at: KnownAt = None,
     format: Literal["table", "csv", "json", "parquet"] | None = None,
-    output: Path | None = None,
+    output: str | None = None,
     config: Config = CONFIG,
 ) -> None:
     """Run read-only SQL over the store's views.
@@ -31,23 +34,35 @@ def query(
     format
         How to write the result; by default a table, or what the ending of --output says.
     output
-        A file to write in place of stdout.
+        A file or s3:// address to write in place of stdout.
     """
     store = load_settings(config).store
-    ending = output.suffix.lower().lstrip(".") if output else ""
+    location = locate(output) if output else None
+    ending = location.suffix.lower().lstrip(".") if location else ""
     chosen = format or (ending if ending in ("csv", "json", "parquet") else "table")
-    if output:
-        check_output(output, store)
+    if location:
+        check_output(location, store)
     elif chosen == "parquet" and sys.stdout.isatty():
         raise InputError("Parquet is not for the terminal; add --output FILE")
     result = open_views(store, known_at).arrow(sql)
-    if chosen == "parquet":
-        pq.write_table(result, output or sys.stdout.buffer)
+    if location is None:
+        _write(result, chosen, sys.stdout)
+    elif isinstance(location, Path):  # Written in place, since it may be a pipe or a device.
+        with location.open("w", encoding="utf-8", newline="") as file:
+            _write(result, chosen, file)
+    else:
+        memory = io.BytesIO()
+        with io.TextIOWrapper(memory, encoding="utf-8", newline="", write_through=True) as text:
+            _write(result, chosen, text)
+            write_whole(location, memory.getvalue())
+
+
+def _write(result: pa.Table, format: str, file: TextIO) -> None:
+    if format == "parquet":
+        pq.write_table(result, file.buffer)
         return
     names = _distinct(result.column_names)
-    rows = result.rename_columns(names).to_pylist(maps_as_pydicts="strict")
-    with output.open("w", encoding="utf-8", newline="") if output else nullcontext(sys.stdout) as file:
-        show(rows, chosen, names, file)
+    show(result.rename_columns(names).to_pylist(maps_as_pydicts="strict"), format, names, file)
 
 
 def _distinct(names: list[str]) -> list[str]:

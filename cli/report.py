@@ -5,12 +5,14 @@ from pathlib import Path
 from tailwatch.cli.options import CONFIG, AsOf, Config, KnownAt, check_output
 from tailwatch.cli.output import line
 from tailwatch.config import InputError, load_settings
+from tailwatch.config.bucket import Bucket
+from tailwatch.config.locations import Location, locate
 from tailwatch.storage import open_views
 
 
 def report(
     *,
-    output: Path | None = None,
+    output: str | None = None,
     as_of: AsOf = None,
     known_at: KnownAt = None,
     portfolio: str | None = None,
@@ -21,7 +23,7 @@ def report(
     Parameters
     ----------
     output
-        The file to write; by default the settings' report.
+        The file or s3:// address to write; by default the settings' report.
     portfolio
         Only this portfolio.
     """
@@ -31,12 +33,16 @@ def report(
     from tailwatch.report.page import write_page
 
     settings = load_settings(config)
-    if (output := output or settings.report) is None:
+    if (page := locate(output) if output else settings.report) is None:
         raise InputError("name the file to write, such as --output report.html")
-    check_output(output, settings.store)
-    if output.exists() and output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{output} exists and is not a page, so it is kept; name a file that ends in .html")
+    check_output(page, settings.store)
+    if page.suffix.lower() not in (".html", ".htm") and _exists(page):
+        raise InputError(f"{page} exists and is not a page, so it is kept; name a file that ends in .html")
     names = list(settings.portfolios) if portfolio is None else [settings.chosen(portfolio)]
     views = open_views(settings.store, known_at)
-    write_page(gather(views, PortfolioSet.read(views, settings), as_of, names), output)
-    line(f"Wrote {output}")
+    write_page(gather(views, PortfolioSet.read(views, settings), as_of, names), page)
+    line(f"Wrote {page}")
+
+
+def _exists(page: Location) -> bool:
+    return page.exists() if isinstance(page, Path) else Bucket(page).get(limit=0) is not None

@@ -17,7 +17,11 @@ def verify(*, head: str | None = None, config: Config = CONFIG, format: Format =
     head
         A head hash that was kept elsewhere. The chain must still hold it.
     """
-    found = checks.verify(Store(load_settings(config).store), head)
+    show_verification(checks.verify(Store(load_settings(config).store), head), format)
+
+
+def show_verification(found: checks.Verification, format: str) -> None:
+    """Print what was found, and fail if that includes a problem."""
     if format != "table":
         show([asdict(found)], format)
     elif found.problems:

@@ -1,27 +1,20 @@
 """Put the page together: one file, with its style, its script and plotly inside."""
 
 from functools import cache
-from pathlib import Path
-from uuid import uuid4
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from tailwatch.analysis.report import ReportFigures
+from tailwatch.config.locations import Location
+from tailwatch.config.whole_files import write_whole
 from tailwatch.report import wording
 
 
-def write_page(figures: ReportFigures, output: Path) -> None:
+def write_page(figures: ReportFigures, output: Location) -> None:
     """A reader never sees half a page."""
-    page = render(figures)
-    output.parent.mkdir(parents=True, exist_ok=True)
-    draft = output.with_name(f".{uuid4().hex}.html")
-    try:
-        draft.write_text(page, encoding="utf-8")
-        draft.replace(output)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(output, render(figures).encode())
 
 
 def render(figures: ReportFigures) -> str:

@@ -4,16 +4,16 @@ A checkpoint copies small files into packs and lists the files from which to rea
 nothing, so every earlier state stays readable and verifiable.
 """
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tailwatch.config.errors import StoreError
+from tailwatch.storage.backend import ConflictError
 from tailwatch.storage.manifest import DataFile
-from tailwatch.storage.store import Store
+from tailwatch.storage.store import Snapshot, Store
 from tailwatch.storage.tables import TABLES
 from tailwatch.storage.transaction import Transaction, transaction
 
@@ -25,9 +25,11 @@ BUDGET = 2**25  # Bytes packed by one checkpoint, which bounds its memory. The n
 
 
 def checkpoint(store: Store, run_id: str) -> None:
-    """Write a checkpoint, if one is due."""
-    with transaction(store, run_id, "checkpoint") as commit:
-        if commit.snapshot.commit - commit.snapshot.checkpoint < INTERVAL:
+    """Write a checkpoint, if one is due. After a conflict, it is left to the next run."""
+    if not _is_due(store.latest()):
+        return
+    with suppress(ConflictError), transaction(store, run_id, "checkpoint") as commit:
+        if not _is_due(commit.snapshot):
             return
         live, spent = dict.fromkeys(commit.snapshot.files), 0
         for parts in _packable(commit.snapshot.files):
@@ -38,6 +40,10 @@ def checkpoint(store: Store, run_id: str) -> None:
                 del live[part]
             live[_pack(commit, parts)] = None
         commit.live = list(live)
+
+
+def _is_due(snapshot: Snapshot) -> bool:
+    return snapshot.commit - snapshot.checkpoint >= INTERVAL
 
 
 def _packable(files: tuple[DataFile, ...]) -> Iterator[list[DataFile]]:
@@ -59,12 +65,10 @@ def _packable(files: tuple[DataFile, ...]) -> Iterator[list[DataFile]]:
 
 def _pack(commit: Transaction, parts: list[DataFile]) -> DataFile:
     table, tables = TABLES[parts[0].table], []
-    for part in parts:
-        content = (commit.snapshot.root / part.path).read_bytes()
+    contents = commit.snapshot.backend.read_each(part.path for part in parts)
+    for part, content in zip(parts, contents, strict=True):
         # A pack gets a hash of its own, which must not come to vouch for altered rows.
-        if hashlib.sha256(content).hexdigest() != part.sha256:
-            raise StoreError(f"{part.path} was altered; 'tailwatch verify' checks the whole store")
-        tables.append(pq.ParquetFile(pa.BufferReader(content)).read())
+        tables.append(pq.ParquetFile(pa.BufferReader(part.checked(content))).read())
     rows = pa.concat_tables(_widened(rows, table.stored_schema) for rows in tables)
     return commit.add_file(table.name, rows, parts[0].tier + 1)
 

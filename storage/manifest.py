@@ -5,10 +5,10 @@ import json
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 from tailwatch.config.errors import InputError, StoreError
+from tailwatch.config.locations import Location
 
 FORMAT = 1
 
@@ -23,6 +23,18 @@ class DataFile:
     rows: int
     size: int
     tier: int = 0
+
+    def problem(self, content: bytes | None) -> str:
+        """What is wrong with the content found under this file's path, if anything."""
+        if content is None:
+            return f"{self.path} is missing"
+        is_intact = hashlib.sha256(content).hexdigest() == self.sha256
+        return "" if is_intact else f"{self.path} was altered: it does not match its hash"
+
+    def checked(self, content: bytes | None) -> bytes:
+        if (problem := self.problem(content)) or content is None:
+            raise StoreError(f"{problem}; 'tailwatch verify' checks the whole store")
+        return content
 
 
 @dataclass(frozen=True)
@@ -54,25 +66,25 @@ class Manifest:
         return json.dumps(asdict(self) | {"hash": self.hash}, indent=1).encode()
 
     @classmethod
-    def read(cls, path: Path) -> Self:
+    def decode(cls, content: bytes | None, path: Location) -> Self:
         """Read a manifest, checking that it is whole and of a format that this release knows."""
+        if content is None:
+            raise StoreError(f"{path} is missing; restore it from a backup")
         try:
-            fields = json.loads(path.read_bytes())
+            fields = json.loads(content)
             check_format(fields["format"], path)
             if fields.pop("hash") != _hash(fields):
                 raise StoreError(f"{path} was altered: it does not match its own hash")
             for name in ("files", "live"):
                 fields[name] = fields[name] and [DataFile(**file) for file in fields[name]]
             return cls(**fields)
-        except FileNotFoundError:
-            raise StoreError(f"{path} is missing; restore it from a backup") from None
         except InputError:
             raise
         except (ValueError, KeyError, TypeError):
             raise StoreError(f"{path} was altered: it is not a readable manifest") from None
 
 
-def check_format(found: int, path: Path) -> None:
+def check_format(found: int, path: Location) -> None:
     if found > FORMAT:
         raise InputError(
             f"{path} has store format version {found}, which is newer than the {FORMAT} that this "

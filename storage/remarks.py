@@ -10,11 +10,12 @@ from tailwatch.prices.quality import Finding
 from tailwatch.storage.queries import findings
 from tailwatch.storage.store import Store
 from tailwatch.storage.tables import ACCEPTANCES, NOTES
-from tailwatch.storage.transaction import transaction
+from tailwatch.storage.transaction import redone_on_conflict, transaction
 
 NEAREST = 5
 
 
+@redone_on_conflict
 def annotate(store: Store, portfolio: str, target_date: date, model: str | None, note: str, who: str) -> int:
     """Attach a note to a day's exceptions, or to one model's. Returns the commit's number."""
     _check_text(note, "note")
@@ -41,6 +42,7 @@ def annotate(store: Store, portfolio: str, target_date: date, model: str | None,
     return commit.number
 
 
+@redone_on_conflict
 def accept(
     store: Store, choose: Callable[[list[Finding]], dict[Finding, float | None]], reason: str, who: str
 ) -> dict[Finding, float | None]:

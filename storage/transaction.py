@@ -1,41 +1,40 @@
-"""Writing a commit, so that it is either whole or absent.
+"""Writing a commit, so that it is either whole or absent. Writers take turns, and readers take no lock."""
 
-Under the store's lock, the manifest is first saved as `pending.json`, then its files are written,
-then it is linked to its number. A crash before the link leaves the pending manifest, which tells
-the next writer what to clear away. Readers take no lock.
-"""
-
-import fcntl
 import hashlib
-import json
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, wraps
+from typing import ParamSpec, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tailwatch.config.bucket import S3Error
 from tailwatch.config.errors import StoreError
+from tailwatch.config.locations import is_within
+from tailwatch.storage.backend import ConflictError
 from tailwatch.storage.batch import Batch
-from tailwatch.storage.manifest import FORMAT, DataFile, Manifest
+from tailwatch.storage.clock import commit_time
+from tailwatch.storage.lock import tell
+from tailwatch.storage.manifest import DataFile, Manifest
 from tailwatch.storage.store import Snapshot, Store
-from tailwatch.storage.tables import PROVENANCE, TABLES, TEXT, Table
+from tailwatch.storage.tables import CLOCK_STEPS, PROVENANCE, TABLES, TEXT, Table
 from tailwatch.storage.views import Views
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
 ROW_GROUP = 32_768
+REDOS = 5
 
 
 class Transaction:
-    """Rows on their way into one commit. No other writer can commit while it is open."""
+    """Rows on their way into one commit. It is made on top of its `snapshot`, or not at all."""
 
     def __init__(self, snapshot: Snapshot, run_id: str, message: str) -> None:
         self.snapshot, self.run_id, self.message = snapshot, run_id, message
         self.number = snapshot.commit + 1
-        # Times never run backwards, even if the clock does, so that commits can be searched by time.
-        self.time = max(datetime.now(UTC), snapshot.head.written_at) if snapshot.head else datetime.now(UTC)
+        self.time = commit_time(snapshot.head.written_at if snapshot.head else None)
         self.live: list[DataFile] | None = None
         self.published = False
         self._rows: dict[str, list[pa.Table]] = {}
@@ -73,6 +72,9 @@ class Transaction:
         return file
 
     def publish(self, store: Store) -> None:
+        if not self._rows and not self._files and self.live is None:
+            return
+        self._note_clock_step()
         for name, parts in self._rows.items():
             rows = pa.concat_tables(parts)
             # The store could never shed a key written twice.
@@ -83,70 +85,63 @@ class Transaction:
             ):
                 rows = rows.append_column(column, pa.repeat(pa.scalar(value, kind), len(rows)))
             self.add_file(name, rows)
-        if not self._files and self.live is None:
-            return
         files = list(self._files)
         parent, time = self.snapshot.hash, self.time.isoformat()
+        if self.live is not None:
+            self.live += [file for file in files if file not in self.live]
         manifest = Manifest(self.number, parent, time, self.run_id, self.message, files, self.live)
-        _write({store.pending: manifest.encode()})
-        _write({store.root / file.path: content for file, content in self._files.items()})
-        os.link(store.pending, store.manifest_path(self.number))
-        _sync(store.commits)
+        store.backend.publish(manifest, {file.path: content for file, content in self._files.items()})
+        store.note_commit(self.snapshot.after(manifest))
         self.published = True
+
+    def _note_clock_step(self) -> None:
+        """Record that time ran backwards, so that readers do not search the commits as if in order."""
+        if (head := self.snapshot.head) and head.written_at > self.time:
+            self.add(CLOCK_STEPS, CLOCK_STEPS.rows([{"previous": head.written_at}]))
+            tell(
+                f"Commit {head.number} is dated {head.written_at:%Y-%m-%d %H:%M} UTC, but this machine's "
+                f"clock says {self.time:%Y-%m-%d %H:%M}. One of the clocks is wrong; going on with this one."
+            )
 
 
 @contextmanager
 def transaction(store: Store, run_id: str, message: str) -> Iterator[Transaction]:
-    """Commit what the body adds, unless it raises or adds nothing."""
+    """Commit what the body adds, unless it raises or adds nothing.
+
+    On S3, a writer that stalls can lose the lock. If another then commits, this raises `ConflictError`.
+    """
+    with writing(store, f"run {run_id}, {message}"):
+        opened = Transaction(store.latest(), run_id, message)
+        yield opened
+        opened.publish(store)
+
+
+@contextmanager
+def writing(store: Store, purpose: str) -> Iterator[None]:
+    """Hold the writers' lock, and word any failure to write."""
     try:
-        store.commits.mkdir(parents=True, exist_ok=True)
-        with (store.root / "lock").open("a") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            _clear_pending(store)
-            if not store.format.exists():
-                _write({store.pending: json.dumps({"format": FORMAT}).encode()})
-                store.pending.rename(store.format)
-            try:
-                opened = Transaction(store.latest(), run_id, message)
-                yield opened
-                opened.publish(store)
-            finally:
-                _clear_pending(store)
-    except OSError as error:
-        cause = error.strerror or str(error)
+        with store.backend.lock.held(purpose, store.lock_wait_minutes):
+            store.backend.prepare()
+            yield
+    except (OSError, S3Error) as error:
+        if isinstance(error, S3Error) and not is_within(error.address, store.root):
+            raise
+        cause = error.problem if isinstance(error, S3Error) else error.strerror or str(error)
         raise StoreError(
             f"cannot write to the store {store.root}: {cause}. Earlier commits are safe"
         ) from error
 
 
-def _clear_pending(store: Store) -> None:
-    if not store.pending.exists():
-        return
-    # An unreadable pending manifest was cut short, which is before any of its files were begun.
-    with suppress(StoreError):
-        pending = Manifest.read(store.pending)
-        if not store.manifest_path(pending.number).exists():
-            for file in pending.files:
-                (store.root / file.path).unlink(missing_ok=True)
-    store.pending.unlink()
+def redone_on_conflict(work: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Call `work` again after a conflict. It must read the store afresh, and add only what is missing."""
 
+    @wraps(work)
+    def redone(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        for _ in range(REDOS):
+            try:
+                return work(*arguments, **keywords)
+            except ConflictError as error:
+                tell(f"Starting again: {error}")
+        return work(*arguments, **keywords)
 
-def _write(contents: Mapping[Path, bytes | pa.Buffer]) -> None:
-    """Write them all before syncing any, so that the disk can flush them together."""
-    folders = {path.parent for path in contents}
-    for folder in [folder for folder in folders if not folder.is_dir()]:
-        folder.mkdir(parents=True)
-        folders |= {folder.parent, folder.parent.parent}
-    for path, content in contents.items():
-        with path.open("xb") as file:
-            file.write(content)
-    for path in [*contents, *folders]:
-        _sync(path)
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    return redone

@@ -1,12 +1,10 @@
 """Check that a store is whole, unaltered and consistent."""
 
-import hashlib
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from tailwatch.config.errors import StoreError
+from tailwatch.storage.backend import commit_path
 from tailwatch.storage.manifest import DataFile, Manifest
 from tailwatch.storage.store import Store
 from tailwatch.storage.tables import TABLES
@@ -37,22 +35,23 @@ class Verification:
 
 def verify(store: Store, kept: str | None = None) -> Verification:
     """Check every hash and the ledger. `kept` is a head hash from earlier, which the chain must hold."""
-    # Files, then the pending manifest, then commits: in this order a commit under way is no stranger.
-    found = {path.relative_to(store.root).as_posix() for path in store.root.glob("tables/*/*.parquet")}
-    with suppress(StoreError):
-        found -= {file.path for file in Manifest.read(store.pending).files}
+    # Files, then pending manifests, then commits: in this order a commit under way is no stranger.
+    backend = store.backend
+    found = backend.data_paths()
+    found -= {file.path for pending in backend.pending() for file in pending.files}
     last = store.last_commit()
     if not found and not last:
         store.snapshot()  # Says that there is no store.
 
     manifests, problems = _chain(store, last)
     files = [file for manifest in manifests for file in manifest.files]
-    problems += [problem for file in files if (problem := _file_problem(store.root, file))]
+    contents = backend.read_each(file.path for file in files)
+    problems += filter(None, map(DataFile.problem, files, contents))
     strangers = found - {file.path for file in files}
     problems += [
         f"{path} is in no commit: it was added, or its commit is missing"
         for path in sorted(strangers)
-        if (store.root / path).exists()
+        if backend.read(path) is not None
     ]
     if kept and kept not in (manifest.hash for manifest in manifests):
         problems.append(f"no commit has the hash {kept}: history was cut short or rewritten")
@@ -64,9 +63,9 @@ def verify(store: Store, kept: str | None = None) -> Verification:
 def _chain(store: Store, last: int) -> tuple[list[Manifest], list[str]]:
     manifests, problems = [], []
     parent: str | None = ""
-    for number in range(1, last + 1):
+    for number, content in enumerate(store.backend.read_each(map(commit_path, range(1, last + 1))), 1):
         try:
-            manifest = store.manifest(number)
+            manifest = Manifest.decode(content, store.manifest_path(number))
         except StoreError as error:
             problems.append(str(error))
             parent = None
@@ -78,15 +77,6 @@ def _chain(store: Store, last: int) -> tuple[list[Manifest], list[str]]:
         manifests.append(manifest)
         parent = manifest.hash
     return manifests, problems
-
-
-def _file_problem(root: Path, file: DataFile) -> str:
-    try:
-        with (root / file.path).open("rb") as content:
-            intact = hashlib.file_digest(content, "sha256").hexdigest() == file.sha256
-    except FileNotFoundError:
-        return f"{file.path} is missing"
-    return "" if intact else f"{file.path} was altered: it does not match its hash"
 
 
 def _inconsistencies(views: Views, manifests: list[Manifest]) -> Iterator[str]:

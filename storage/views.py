@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 import pyarrow as pa
-import pyarrow.dataset as ds
-from pyarrow.fs import LocalFileSystem
 
 from tailwatch.config.errors import InputError, StoreError, unknown
 from tailwatch.config.interrupts import is_interrupt
+from tailwatch.config.locations import Location
 from tailwatch.storage.store import KnownAt, Snapshot, Store
 from tailwatch.storage.tables import PROVENANCE, TABLES, Table
 
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 # DuckDB itself may touch no file at all: the store reaches it only as Arrow datasets.
-_SEALED = {
+SEALED: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "allow_community_extensions": False,
@@ -41,7 +40,7 @@ class Views(Mapping[str, "DataFrame"]):
 
     @cached_property
     def _database(self) -> duckdb.DuckDBPyConnection:
-        database = duckdb.connect(config=dict[str, Any](_SEALED))
+        database = duckdb.connect(config=dict(SEALED))
         database.execute(
             "CREATE SCHEMA stored; CREATE SCHEMA latest; "
             "SET TimeZone = 'UTC'; SET enable_progress_bar = false; "
@@ -102,29 +101,27 @@ class Views(Mapping[str, "DataFrame"]):
         for name in sorted(words):
             if name in self._defined:
                 continue
-            self._defined.add(name)
             schema, _, table = name.partition(".")
             if schema == "stored" and table in TABLES:
+                files = [file for file in self.snapshot.files if file.table == table]
+                dataset = self.snapshot.backend.dataset(files, TABLES[table].stored_schema)
                 self._database.execute("USE stored")
-                self._database.from_arrow(self._dataset(TABLES[table])).create_view(table)
+                self._database.from_arrow(dataset).create_view(table)
                 self._database.execute("USE main")
             elif name in _definitions():
                 self._create(name, _definitions()[name])
+            self._defined.add(name)
 
     def _create(self, name: str, definition: str) -> None:
-        self._define(definition)
+        self._defined.add(name)  # A definition may use its own name for a column.
+        try:
+            self._define(definition)
+        finally:
+            self._defined.remove(name)  # So that a failed download is tried again by the next query.
         if "$assessed" in definition:
             commits = self._database.sql('SELECT DISTINCT "commit" FROM latest.assessments').fetchall()
             definition = definition.replace("$assessed", ", ".join(str(n) for (n,) in commits) or "0")
         self._database.execute(f"CREATE VIEW {name} AS {definition}")
-
-    def _dataset(self, table: Table) -> ds.Dataset:
-        paths = [
-            str(self.snapshot.root / file.path) for file in self.snapshot.files if file.table == table.name
-        ]
-        return ds.FileSystemDataset.from_paths(
-            paths, table.stored_schema, ds.ParquetFileFormat(), LocalFileSystem()
-        )
 
     def _explained(self, error: Exception) -> BaseException:
         message = str(error)
@@ -141,8 +138,8 @@ class Views(Mapping[str, "DataFrame"]):
         return InputError(f"the query failed: {message}")
 
 
-def open_views(store: str | Path = "store", known_at: KnownAt = None) -> Views:
-    """Open a store's folder for reading, as it stands or as it stood at a commit number or time."""
+def open_views(store: str | Location = "store", known_at: KnownAt = None) -> Views:
+    """Open a store, in a folder or on S3, as it stands or as it stood at a commit number or time."""
     return Views(Store(store).snapshot(known_at))
 
 

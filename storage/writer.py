@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from uuid import uuid4
 
-from tailwatch.storage.store import Store
+from tailwatch.storage.store import Snapshot, Store
 from tailwatch.storage.transaction import Transaction, transaction
 from tailwatch.storage.views import Views
 
@@ -19,14 +19,17 @@ class Writer:
 
     def views(self) -> Views:
         """The store as it stands. Steps that find it unchanged share the views, which take time to set up."""
-        if self._views.snapshot is not self.store.latest():
-            self._views = Views(self.store.latest())
+        return self._views_of(self.store.latest())
+
+    def _views_of(self, snapshot: Snapshot) -> Views:
+        if self._views.snapshot is not snapshot:
+            self._views = Views(snapshot)
         return self._views
 
     @contextmanager
     def commit(self, message: str) -> Iterator[Transaction]:
         with transaction(self.store, self.run_id, message) as commit:
             self.raced |= commit.snapshot.commit != self._seen
-            commit.views = self.views()
+            commit.views = self._views_of(commit.snapshot)
             yield commit
         self._seen = commit.number if commit.published else commit.snapshot.commit

@@ -8,22 +8,28 @@ from functools import partial
 from pathlib import Path
 
 from tailwatch.config.errors import InputError
+from tailwatch.config.locations import Location, S3Address, locate
 from tailwatch.config.sources import Source
 from tailwatch.prices.files.formats import DATA_SUFFIX, is_clutter, stem
 from tailwatch.prices.files.read import read_hashed
 from tailwatch.prices.files.reading import NothingWantedError
 from tailwatch.prices.sources.delivery import Delivery
-from tailwatch.prices.sources.endings import lacks_index, last_row
+from tailwatch.prices.sources.endings import LastRow, lacks_index, last_row
 from tailwatch.prices.sources.retry import FetchError, with_retries
 
 # For how long a file must have been left alone. One that ends within a row is the likelier to go on.
 QUIET_SECONDS = 0.25
 QUIET_SECONDS_WITHIN_A_ROW = 2.0
+WILDCARD = r"[*?[]"
 
 
 def fetch(source: Source, start: date | None, now: datetime) -> list[Delivery]:
     """Read every file whole, since any row of it may have been corrected."""
     assert source.path is not None
+    if isinstance(source.path, S3Address):
+        from tailwatch.prices.sources.objects import fetch_objects  # It builds on this file.
+
+        return fetch_objects(source.path, source)
     files = find_files(source.path)
     deliveries = []
     for file in files:
@@ -43,6 +49,15 @@ def cut_short(found: str) -> str:
     )
 
 
+def signs_of_a_cut(error: InputError, row: LastRow | None, index_is_missing: bool) -> str | None:
+    """The message on an unreadable file, if its end suggests that it was cut short."""
+    if index_is_missing:
+        return "it is cut short, or still being written; export it again"
+    if row and row.lacks_cells and not isinstance(error, NothingWantedError):
+        return cut_short("has fewer cells than the rows above")
+    return None
+
+
 def _read_at_rest(file: Path, source: Source) -> Delivery:
     """Read a file, and refuse what was read if the file changes meanwhile or just after."""
     before, row, is_cut = _state(file), None, False
@@ -56,12 +71,8 @@ def _read_at_rest(file: Path, source: Source) -> Delivery:
         reading, sha256 = read_hashed(file, source, set_aside=True)
     except InputError as error:
         _check_unchanged(file, before, quiet)
-        if is_cut:
-            raise FetchError(
-                "it is cut short, or still being written; export it again", passing=False
-            ) from None
-        if row and row.lacks_cells and not isinstance(error, NothingWantedError):
-            raise FetchError(cut_short("has fewer cells than the rows above"), passing=False) from None
+        if problem := signs_of_a_cut(error, row, is_cut):
+            raise FetchError(problem, passing=False) from None
         raise
     _check_unchanged(file, before, quiet)
     return Delivery(str(file), sha256, reading, before[0], row)
@@ -86,16 +97,18 @@ def _check_unchanged(file: Path, before: tuple[float, int], quiet: float) -> Non
         )
 
 
-def find_files(path: Path) -> list[Path]:
-    """The files that a path stands for, sorted. Whatever part of it exists is taken literally."""
+def find_files(path: Location) -> list[Path]:
+    """The local files that a path stands for, sorted. Whatever part of it exists is taken literally."""
+    if not isinstance(path := locate(path), Path):
+        raise InputError(f"{path} is not a local path")
     if path.is_dir():
-        root, found = path, [f for f in path.iterdir() if _is_data(f.name)]
+        root, found = path, [f for f in path.iterdir() if is_data(f.name)]
     elif path.exists():
         return [path]
     else:
         root = next(parent for parent in path.parents if parent.is_dir())
         pattern = path.relative_to(root).as_posix()
-        if not re.search(r"[*?[]", pattern):
+        if not re.search(WILDCARD, pattern):
             raise InputError(f"there is no file or folder {path}")
         found = list(
             root.glob(re.sub(r"(?<=[^/])\*\*+|\*\*+(?=[^/])", "*", re.sub(r"\*\*$", "**/*", pattern)))
@@ -106,5 +119,5 @@ def find_files(path: Path) -> list[Path]:
     return sorted(files)
 
 
-def _is_data(name: str) -> bool:
+def is_data(name: str) -> bool:
     return bool(DATA_SUFFIX.search(name)) and stem(name).lower() not in ("readme", "license")

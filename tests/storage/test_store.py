@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from tailwatch.config import InputError
 from tailwatch.config.errors import StoreError
-from tailwatch.storage import checkpoint, open_views, transaction
+from tailwatch.storage import checkpoint, folder, open_views, transaction
 from tailwatch.storage.manifest import FORMAT
 from tailwatch.storage.store import Store
 from tailwatch.storage.tables import ACTUAL_PNL, FILES
@@ -99,7 +99,7 @@ def die_at_line(root, step):
     lines = iter(range(step, -1, -1))
 
     def trace(frame, event, _):
-        if frame.f_code.co_filename != transaction.__file__:
+        if frame.f_code.co_filename != folder.__file__:
             return None
         if event == "line" and not next(lines):
             os.kill(os.getpid(), signal.SIGKILL)

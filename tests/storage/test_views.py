@@ -11,7 +11,8 @@ import pytest
 from tailwatch.config import InputError
 from tailwatch.config.errors import StoreError
 from tailwatch.storage import open_views
-from tailwatch.storage.store import Snapshot
+from tailwatch.storage.folder import FolderBackend
+from tailwatch.storage.store import Store
 from tailwatch.storage.views import Views
 
 PROMISED = {
@@ -75,7 +76,7 @@ def test_an_unknown_view_gets_the_near_name(finished):
 
 @pytest.mark.slow
 def test_ctrl_c_during_a_query_stays_an_interrupt(tmp_path):
-    views = Views(Snapshot(tmp_path))
+    views = Views(Store(tmp_path).latest())
     threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         views.rows("SELECT sum(hash(range)) FROM range(1_000_000_000)")
@@ -86,15 +87,15 @@ def test_so_does_ctrl_c_as_duckdb_calls_back_into_python(tmp_path, monkeypatch):
         def __arrow_c_stream__(self, requested_schema=None):
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Views, "_dataset", lambda *_: Interrupted())
+    monkeypatch.setattr(FolderBackend, "dataset", lambda *_: Interrupted())
     with pytest.raises(KeyboardInterrupt):
-        Views(Snapshot(tmp_path)).rows("FROM prices")
+        Views(Store(tmp_path).latest()).rows("FROM prices")
 
 
 def test_a_file_that_arrow_cannot_decode_is_the_stores_fault(tmp_path, monkeypatch):
     def refuse(*_):
         raise pa.ArrowNotImplementedError("unknown codec")
 
-    monkeypatch.setattr(Views, "_dataset", refuse)
+    monkeypatch.setattr(FolderBackend, "dataset", refuse)
     with pytest.raises(StoreError, match="cannot read the store: unknown codec"):
-        Views(Snapshot(tmp_path)).rows("FROM prices")
+        Views(Store(tmp_path).latest()).rows("FROM prices")
