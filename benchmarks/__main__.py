@@ -18,8 +18,9 @@ ON_REQUEST = (
     "calendars",
     "short_histories",
     "fund",
+    "soak",
 )
-NEED_NO_DATA = ("reader",)
+NEED_NO_DATA = ("reader", "soak")
 
 
 def main() -> int:

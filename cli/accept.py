@@ -61,7 +61,8 @@ def accept(
                 raise InputError(f"the close went {finding.detail}; did you mean --split {1 / split:g}?")
         return {finding: finding.ratio if as_splits and not finding.undone else split for finding in found}
 
-    accepted = remarks.accept(Store(load_settings(config).store), choose, reason, who())
+    settings = load_settings(config)
+    accepted = remarks.accept(Store(settings.store, settings.lock_wait_minutes), choose, reason, who())
     for finding, ratio in accepted.items():
         meaning = f", as a split into {ratio:g} new shares for each old one" if ratio else ""
         line(f"Accepted {finding.asset} on {finding.date} ({finding.kind}){meaning}.")

@@ -23,5 +23,6 @@ def annotate(
         The model whose exception it is; by default the note covers every model's.
     """
     settings = load_settings(config)
-    commit = remarks.annotate(Store(settings.store), settings.chosen(portfolio), date, model, note, who())
+    store = Store(settings.store, settings.lock_wait_minutes)
+    commit = remarks.annotate(store, settings.chosen(portfolio), date, model, note, who())
     line(f"Noted, in commit {commit}.")

@@ -14,9 +14,9 @@ from tailwatch.config.interrupts import is_interrupt
 COMMANDS = {
     "Set up": ("demo", "init", "inspect", "models"),
     "Produce": ("run", "backfill", "serve", "findings", "accept"),
-    "Read": ("status", "report", "query"),
+    "Read": ("status", "report", "query", "export"),
     "Analyse": ("compare", "diagnose", "stress", "optimize", "aggregate"),
-    "Audit": ("explain", "replay", "verify", "annotate"),
+    "Audit": ("explain", "replay", "verify", "copy", "annotate"),
 }
 
 

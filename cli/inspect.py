@@ -15,6 +15,7 @@ from tailwatch.cli.output import line, show
 from tailwatch.cli.reading import NO_OVERRIDES, Overrides
 from tailwatch.config import InputError, Settings, load_settings
 from tailwatch.config.errors import listed
+from tailwatch.config.locations import is_within
 from tailwatch.config.portfolios import Portfolio
 from tailwatch.config.reading import ReadOptions
 from tailwatch.config.sources import Source
@@ -103,6 +104,6 @@ def _source_of(file: Path, settings: Settings | None) -> Source | None:
 
 def _portfolio_of(file: Path, settings: Settings | None) -> Portfolio | None:
     for portfolio in settings.portfolios.values() if settings else ():
-        if portfolio.source and portfolio.source.path and portfolio.source.path.resolve() == file.resolve():
+        if portfolio.source and portfolio.source.path and is_within(portfolio.source.path, file):
             return portfolio
     return None

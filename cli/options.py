@@ -9,6 +9,7 @@ from cyclopts import Parameter
 
 from tailwatch.config.errors import InputError, listed
 from tailwatch.config.load import DEFAULT_PATH
+from tailwatch.config.locations import Location, is_within
 
 CONFIG = DEFAULT_PATH
 T = TypeVar("T")
@@ -36,10 +37,10 @@ KnownAt = Annotated[
 ]
 
 
-def check_output(path: Path, store: Path) -> None:
-    if path.resolve().is_relative_to(store.resolve()):
+def check_output(path: Location, store: Location) -> None:
+    if is_within(path, store):
         raise InputError(f"{path} is inside the store, which only runs may write to")
-    if path.is_dir() or not path.parent.is_dir():
+    if (path.is_dir() or not path.parent.is_dir()) if isinstance(path, Path) else not path.key:
         raise InputError(f"cannot write {path}: name a file in a folder that exists")
 
 

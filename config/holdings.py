@@ -1,11 +1,11 @@
 """Settings that say where a portfolio's positions or trades come from, and how they are read."""
 
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from tailwatch.config.addresses import Connection, masked
+from tailwatch.config.locations import Location, locate
 from tailwatch.config.reading import ReadOptions
 from tailwatch.config.section import FilePath, Section
 
@@ -69,7 +69,7 @@ class HoldingsSource(HoldingsOptions, ReadOptions):
         return str(self.path or masked(self.connection or ""))
 
 
-def as_source(given: Path | HoldingsSource) -> HoldingsSource:
+def as_source(given: Location | HoldingsSource) -> HoldingsSource:
     return given if isinstance(given, HoldingsSource) else HoldingsSource.model_construct(path=given)
 
 
@@ -77,9 +77,9 @@ def _path_or_table(given: object, info: ValidationInfo) -> object:
     # Left to the union, a fault in a table would be reported for each of its members.
     if isinstance(given, dict):
         return HoldingsSource.model_validate(given, context=info.context)
-    if not isinstance(given, str | Path | HoldingsSource):
+    if not isinstance(given, str | Location | HoldingsSource):
         raise ValueError(f'found {given!r}; give a file, or a table such as {{ path = "held.csv" }}')
-    return given
+    return locate(given) if isinstance(given, str) else given
 
 
 PathOrSource = Annotated[FilePath | HoldingsSource, BeforeValidator(_path_or_table)]

@@ -5,10 +5,20 @@ from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from tailwatch.config.addresses import MASK, quotable
 from tailwatch.config.errors import unknown
+from tailwatch.config.locations import Location, locate
 
 
 class Section(BaseModel):
@@ -47,10 +57,12 @@ def explain(error: ValidationError) -> str:
     return "\n".join(lines)
 
 
-def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+def _beside_settings(given: object, info: ValidationInfo) -> Location:
+    if not isinstance(given, str | Location):
+        raise ValueError(f"found {quotable(repr(given))}; give a path in quotes")
     # Workers run in a temporary directory, so no relative path may leave the loader.
-    folder = (info.context or {}).get("folder", Path.cwd())
-    return Path(folder) / path.expanduser()
+    folder, place = (info.context or {}).get("folder", Path.cwd()), locate(given)
+    return Path(folder) / place.expanduser() if isinstance(place, Path) else place
 
 
 def _time_zone(name: str) -> str:
@@ -65,6 +77,6 @@ def _currency(code: str) -> str:
     return code
 
 
-FilePath = Annotated[Path, AfterValidator(_beside_settings)]
+FilePath = Annotated[Location, PlainValidator(_beside_settings), PlainSerializer(str, when_used="json")]
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
 Currency = Annotated[str, AfterValidator(_currency)]

@@ -19,6 +19,8 @@ from tailwatch.config.portfolios import FIRST_MODELS, Portfolio, leaves
 from tailwatch.config.section import FilePath, Section, TimeZone, explain
 from tailwatch.config.sources import Asset, Source
 
+LOCK_WAIT_MINUTES = 10.0
+
 
 class Schedule(Section):
     """The `[schedule]` table: when `serve` runs, and how long it waits for a late close."""
@@ -44,6 +46,8 @@ class Settings(Section):
 
     store: FilePath = Field(Path("store"), validate_default=True)
     report: FilePath | None = None
+    export: FilePath | None = None
+    lock_wait_minutes: float = Field(LOCK_WAIT_MINUTES, ge=0)
     sources: dict[str, Source] = Field(min_length=1)
     assets: dict[str, Asset] = Field(default_factory=dict)
     exchanges: dict[str, Exchange] = Field(default_factory=dict)

@@ -33,8 +33,6 @@ class Source(ReadOptions):
     def _one_origin(self) -> Self:
         if sum(bool(origin) for origin in (self.path, self.url, self.yahoo, self.connection)) != 1:
             raise ValueError("give exactly one of path, url, yahoo and connection")
-        if self.path and re.search(r"/(https?|postgres[\w+]*):/", self.path.as_posix()):
-            raise ValueError("path names a file; give an address as url, or a database as connection")
         if bool(self.connection) != bool(self.sql):
             raise ValueError("connection and sql go together; give both")
         return self

@@ -17,9 +17,11 @@ from tailwatch.flows.options import Runner, check_backfill
 from tailwatch.portfolios.kept_defaults import with_kept_defaults
 from tailwatch.storage.store import Store
 from tailwatch.storage.tables import RUNS
+from tailwatch.storage.transaction import redone_on_conflict
 from tailwatch.storage.writer import Writer
 from tailwatch.tasks.announce.task import announce, close, report
 from tailwatch.tasks.backtest.task import calibrate, recompute_coverage, settle_ledger
+from tailwatch.tasks.export import export_after_run
 from tailwatch.tasks.forecast.task import plan_jobs
 from tailwatch.tasks.ingest.task import ingest
 from tailwatch.tasks.notices import Notice, failure, has_failure
@@ -92,12 +94,13 @@ def backfill(
     return _outcome(notices)
 
 
+@redone_on_conflict
 def _pipeline(
     config: str, request: Request, runner: Runner, dask_address: str | None
 ) -> tuple[list[Notice], bool]:
     """One run. Returns its notices, and whether trying again soon may bring more prices."""
     settings = load_settings(config)
-    writer = Writer(Store(settings.store))
+    writer = Writer(Store(settings.store, settings.lock_wait_minutes))
     renewed = request.chosen(settings) if request.new_defaults else ()
     run = Run(writer.run_id, request, with_kept_defaults(settings, writer.views(), renewed), flow_run.id)
 
@@ -115,6 +118,9 @@ def _pipeline(
         if run.settings.report:
             notices += report(writer, portfolios, run.settings.report, request.last)
     close(writer, run, notices)
+    if failed := export_after_run(writer, settings):  # After the close, so that it shows how the run ended.
+        notices += failed
+        close(writer, run, notices)
     return list(dict.fromkeys(notices)), ingested.awaits_prices
 
 

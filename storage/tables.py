@@ -199,5 +199,6 @@ ASSESSMENTS = Table(
     {"as_of": DATE, "flat_since": DATE, "gaps": pa.list_(DATE), "not_due": pa.list_(DATE), "digest": TEXT},
 )
 NOTES = Table("notes", {}, {"portfolio": TEXT, "target_date": DATE, "model": TEXT, "note": TEXT, "who": TEXT})
+CLOCK_STEPS = Table("clock_steps", {}, {"previous": TIME})
 
 TABLES = {table.name: table for table in list(globals().values()) if isinstance(table, Table)}

@@ -6,10 +6,12 @@ import re
 import zipfile
 import zlib
 from collections.abc import Mapping
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import IO
 
+from tailwatch.config.bucket import download
 from tailwatch.config.errors import InputError, listed
+from tailwatch.config.locations import Location, S3Address
 from tailwatch.prices.files.grid import Grid
 from tailwatch.prices.files.parquet import ParquetGrid
 from tailwatch.prices.files.reading import FileContext, NoTableError
@@ -32,8 +34,10 @@ DATA_SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|
 FOREIGN = {b"%PDF": "a PDF", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"7z\xbc\xaf": "7-Zip", b"Rar!": "RAR"}
 
 
-def load(path: Path) -> bytes:
+def load(path: Location) -> bytes:
     """The bytes of a file that is within the size limit."""
+    if isinstance(path, S3Address):
+        return download(path, MAX_BYTES)
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file in it")

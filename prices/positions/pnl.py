@@ -1,10 +1,9 @@
 """A portfolio's actual P&L."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
+from tailwatch.config.locations import Location
 from tailwatch.config.reading import ReadOptions
 from tailwatch.prices.files.formats import load, open_grid, stem
 from tailwatch.prices.files.header import find_header
@@ -13,7 +12,7 @@ from tailwatch.prices.files.reading import FileContext
 from tailwatch.prices.files.records import read_records, sorted_once
 
 
-def read_pnl(path: Path) -> pd.Series:
+def read_pnl(path: Location) -> pd.Series:
     """Read actual P&L by date, in the portfolio's money; a loss is negative. Blank days are left out."""
     context = FileContext(str(path), stem(path.name), ReadOptions(), has_settings=False)
     grid = open_grid(load(path), context)

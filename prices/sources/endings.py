@@ -5,9 +5,13 @@ import csv
 import hashlib
 import re
 from dataclasses import dataclass
+from io import BytesIO
 from os import SEEK_END
 from pathlib import Path
 from statistics import median_low
+
+from tailwatch.config.locations import Location
+from tailwatch.prices.files.formats import load
 
 TAIL_BYTES = 200_000
 SEPARATORS = "\t;|, "
@@ -72,7 +76,7 @@ def digits(number: str) -> str:
     return re.sub(r"\D", "", number).lstrip("0")
 
 
-def last_row(path: Path) -> LastRow | None:
+def last_row(path: Path | bytes) -> LastRow | None:
     """None if the file ends with a line break, or is not text."""
     head, tail = _ends(path)
     encoding = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(head[:2], "latin-1")
@@ -96,16 +100,16 @@ def last_row(path: Path) -> LastRow | None:
     return LastRow(rows[-1], whole)
 
 
-def lacks_index(path: Path) -> bool:
+def lacks_index(path: Path | bytes) -> bool:
     """Whether a Parquet file, a workbook or a ZIP archive stops before the index that is written last."""
     head, tail = _ends(path)
     return head in _INDEXED and _INDEXED[head] not in tail[len(head) :]
 
 
-def grew_from(path: Path, sha256: str) -> bool:
+def grew_from(path: Location, sha256: str) -> bool:
     """Whether the file is one with that hash, which ended with a line break, and then some more rows."""
     digest = hashlib.sha256()
-    with path.open("rb") as file:
+    with BytesIO(load(path)) as file:
         for line in file:
             digest.update(line)
             if digest.hexdigest() == sha256:
@@ -113,8 +117,8 @@ def grew_from(path: Path, sha256: str) -> bool:
     return False
 
 
-def _ends(path: Path) -> tuple[bytes, bytes]:
-    with path.open("rb") as file:
+def _ends(path: Path | bytes) -> tuple[bytes, bytes]:
+    with BytesIO(path) if isinstance(path, bytes) else path.open("rb") as file:
         head, size = file.read(4), file.seek(0, SEEK_END)
         file.seek(max(size - TAIL_BYTES, 0) // 2 * 2)  # UTF-16 comes in pairs of bytes
         return head, file.read(TAIL_BYTES + 1)

@@ -28,7 +28,10 @@ class StoredRun:
 
 
 def last(views: Views) -> StoredRun | None:
-    return next(iter(read(views, StoredRun, "FROM runs ORDER BY started_at DESC LIMIT 1")), None)
+    """The run that started last, going by the commits, since a clock may have been wrong."""
+    sql = """FROM runs WHERE run_id = (
+        SELECT id FROM stored.runs GROUP BY id ORDER BY min("commit") DESC LIMIT 1)"""
+    return next(iter(read(views, StoredRun, sql)), None)
 
 
 def named(views: Views, run_ids: Collection[str]) -> list[StoredRun]:

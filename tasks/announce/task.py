@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 from prefect import task
@@ -11,6 +10,7 @@ from prefect.artifacts import create_table_artifact
 from prefect.events import emit_event
 
 from tailwatch.analysis.latest import latest_forecasts
+from tailwatch.config.locations import Location
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.storage.checkpoint import checkpoint
 from tailwatch.storage.queries import coverage, forecasts, ledger, runs
@@ -56,7 +56,7 @@ def announce(writer: Writer, portfolios: PortfolioSet, notices: Sequence[Notice]
 
 
 @task(name="report", **UNCACHED)
-def report(writer: Writer, portfolios: PortfolioSet, output: Path, until: date | None) -> list[Notice]:
+def report(writer: Writer, portfolios: PortfolioSet, output: Location, until: date | None) -> list[Notice]:
     """Write the morning report. If that fails, the forecasts still stand."""
     from tailwatch.analysis.report import gather  # Here, so that a run without a report need not load it.
     from tailwatch.report.page import write_page

@@ -3,11 +3,11 @@
 import time
 from collections.abc import Iterator
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 
 from tailwatch.config.errors import SourceError, listed, span
+from tailwatch.config.locations import Location, locate
 from tailwatch.config.sources import Source
 from tailwatch.portfolios.market import Market
 from tailwatch.prices.merge import each_series
@@ -31,7 +31,7 @@ def check_last_row(delivery: Delivery, before: str | None, source: Source, marke
         return
     if row.lacks_cells:
         raise SourceError(f"{delivery.origin}: {cut_short('has fewer cells than the rows above')}")
-    path = Path(delivery.origin)
+    path = locate(delivery.origin)
     if row.ends_blank and before and grew_from(path, before):
         raise SourceError(f"{delivery.origin}: {cut_short('ends with a blank cell')}")
     for asset, series in each_series(delivery):
@@ -55,7 +55,7 @@ def _doubt(
     at: int,
     stored: Series | None,
     tolerance: float,
-    path: Path,
+    path: Location,
     before: str | None,
 ) -> str | None:
     """Why the close in the file's last cell seems to have lost digits, or None."""
