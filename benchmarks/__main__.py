@@ -21,8 +21,9 @@ ON_REQUEST = (
     "short_histories",
     "fund",
     "instruments",
+    "soak",
 )
-NEED_NO_DATA = ("reader",)
+NEED_NO_DATA = ("reader", "soak")
 
 
 def main() -> int:

@@ -48,8 +48,8 @@ def accept(
     if split is not None and (every or as_splits or not 0 < split < math.inf or split == 1):
         raise InputError("--split takes one finding, and the new shares for each old one, such as 2 or 0.1")
 
-    store = load_settings(config).store
-    if split and (kind := prices.quotes(open_views(store)).get(asset or "")):
+    settings = load_settings(config)
+    if split and (kind := prices.quotes(open_views(settings.store)).get(asset or "")):
         raise InputError(f"{asset} is a {kind}, which does not split; leave out --split")
 
     def choose(grave: list[Finding]) -> dict[Finding, float | None]:
@@ -66,7 +66,7 @@ def accept(
                 raise InputError(f"the close went {finding.detail}; did you mean --split {1 / split:g}?")
         return {finding: finding.ratio if as_splits and not finding.undone else split for finding in found}
 
-    accepted = remarks.accept(Store(store), choose, reason, who())
+    accepted = remarks.accept(Store(settings.store, settings.lock_wait_minutes), choose, reason, who())
     for finding, ratio in accepted.items():
         meaning = f", as a split into {ratio:g} new shares for each old one" if ratio else ""
         line(f"Accepted {finding.asset} on {finding.date} ({finding.kind}){meaning}.")

@@ -8,7 +8,7 @@ from pathlib import Path
 from prefect.runtime import flow_run
 
 from tailwatch.config import InputError, Settings, TailwatchError, load_settings
-from tailwatch.config.errors import SourceError, StoreError
+from tailwatch.config.errors import ConflictError, SourceError, StoreError
 from tailwatch.config.interrupts import is_interrupt
 from tailwatch.config.notify import Notify
 from tailwatch.flows.naming import scheduled_on
@@ -19,7 +19,15 @@ from tailwatch.prices.sources.secrets import read_blocks_with
 from tailwatch.storage.store import Store
 from tailwatch.storage.writer import Writer
 from tailwatch.tasks.announce.events import failure_event, settings_event
-from tailwatch.tasks.announce.task import begin, close, ending_event, notify, notify_unrecorded, record_end
+from tailwatch.tasks.announce.task import (
+    begin,
+    close,
+    ending_event,
+    export,
+    notify,
+    notify_unrecorded,
+    record_end,
+)
 from tailwatch.tasks.ingest.blocks import read_block
 from tailwatch.tasks.notices import Notice, failure, has_failure, isolated
 from tailwatch.tasks.request import Request
@@ -52,12 +60,24 @@ class Attempt:
         alerting = failed and self.is_last
         try:
             self.step(close, self.writer, run, "failed" if failed else "completed", self.notices, alerting)
+        except ConflictError:
+            raise
         except StoreError as error:
             event = ending_event(run, "failed", [*self.notices, failure("run", error)])
             notify_unrecorded(event, run.settings.notify)
             raise
         if alerting:
             self.notify()
+
+    def export(self) -> None:
+        """Export the views, if the settings ask for that. It follows `close`, to show how the run ended."""
+        if output := self.run.settings.export:
+            failures: list[Notice] = []
+            with isolated("export", failures):
+                self.step(export, self.writer, output)
+            if failures:
+                self.notices += failures
+                self.close()
 
 
 def read_settings(config: str) -> Settings:
@@ -94,7 +114,7 @@ def recorded(config: str, request: Request, step: Steps) -> Iterator[Attempt]:
 def _prepared(settings: Settings, request: Request, step: Steps) -> Attempt:
     chosen = request.chosen(settings)
     try:
-        writer = Writer(Store(settings.store))
+        writer = Writer(Store(settings.store, settings.lock_wait_minutes))
         kept = with_kept_defaults(settings, writer.views(), chosen if request.new_defaults else ())
     except (TailwatchError, OSError) as error:
         event = failure_event(settings, "unrecorded", request.command_line, "failed", [str(error)])
@@ -112,7 +132,10 @@ def _record_stop(attempt: Attempt, error: BaseException) -> None:
         return
     outcome = "failed" if isinstance(error, TailwatchError) else "crashed"
     notices = [*attempt.notices, failure("run", error)]
-    alerting = not (run.request.will_retry and isinstance(error, SourceError))
+    tried_again = isinstance(error, ConflictError) or (
+        run.request.will_retry and isinstance(error, SourceError)
+    )
+    alerting = not tried_again
     try:
         record_end(writer, run, outcome, notices, alerting)
     except StoreError:

@@ -16,6 +16,7 @@ from tailwatch.flows.options import Runner, check_backfill
 from tailwatch.flows.runtime.dead_runs import register_run
 from tailwatch.flows.steps import Steps
 from tailwatch.flows.waiting import pause
+from tailwatch.storage.transaction import redone_on_conflict
 from tailwatch.tasks.announce.task import announce, report
 from tailwatch.tasks.backtest.task import calibrate, recompute_coverage, settle_ledger
 from tailwatch.tasks.forecast.task import plan_jobs
@@ -94,6 +95,7 @@ def backfill(
     return _outcome(_pipeline(config, request, runner, dask_address, Steps()))
 
 
+@redone_on_conflict
 def _pipeline(
     config: str, request: Request, runner: Runner, dask_address: str | None, step: Steps
 ) -> Attempt:
@@ -116,6 +118,7 @@ def _pipeline(
         if output := run.settings.report:
             with isolated(f"report {output}", notices):
                 step(report, writer, portfolios, output, request.last)
+    attempt.export()
     return attempt
 
 

@@ -25,7 +25,8 @@ from tailwatch.analysis.check import GRACE, check
 from tailwatch.analysis.due import last_scheduled
 from tailwatch.config import Settings, TailwatchError, load_settings
 from tailwatch.config.processes import this_process
-from tailwatch.flows.deadline import alert_missing
+from tailwatch.flows import notifications
+from tailwatch.flows.deadline import alert_missing, event_labels
 from tailwatch.flows.pipeline import backfill, daily
 from tailwatch.flows.runtime import database
 from tailwatch.flows.runtime.api import LocalServer
@@ -66,7 +67,7 @@ def _prepare(runner: Runner, config: Path, settings: Settings, name: str | None,
     schedule = settings.schedule
     with get_client(sync_client=True) as client:
         name = deployment_name(client, config, name)
-        # Set notifications up here, before any alert. This project's events have `event_labels(name)`.
+        notifications.set_up(settings, config, event_labels(name))
         daily_id, backfill_id = _register(runner, config, settings, name)
         say(f"Serving tailwatch-daily/{name} at '{schedule.cron}' ({schedule.timezone})")
         say(f"Serving tailwatch-backfill/{name}. Ctrl-C stops both.")

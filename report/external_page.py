@@ -6,12 +6,13 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from tailwatch.analysis.external import ExternalBacktest
+from tailwatch.config.whole_files import write_whole
 from tailwatch.report import wording
-from tailwatch.report.page import environment, save
+from tailwatch.report.page import environment
 
 
 def write_backtest_page(result: ExternalBacktest, output: str | Path) -> None:
     """Write one HTML file that works offline."""
     template = environment().get_template("external.html")
     page = template.render(**vars(result), money_like=wording.Money.like, plotly=Markup(get_plotlyjs()))
-    save(page, Path(output))
+    write_whole(Path(output), page.encode())

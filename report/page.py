@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
-from uuid import uuid4
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -11,28 +9,20 @@ from plotly.offline import get_plotlyjs
 
 from tailwatch.analysis.abridged import abridged
 from tailwatch.analysis.report import ReportFigures
+from tailwatch.config.locations import Location
+from tailwatch.config.whole_files import write_whole
 from tailwatch.report import wording
 
 # What most mail servers let through.
 MOST_BYTES = 10_000_000
 
 
-def write_page(figures: ReportFigures, output: Path) -> None:
+def write_page(figures: ReportFigures, output: Location) -> None:
+    """A reader never sees half a page."""
     page = render(figures)
     if len(page.encode()) > MOST_BYTES and len(figures.portfolios) > 1:
         page = render(replace(figures, portfolios=[abridged(each) for each in figures.portfolios]))
-    save(page, output)
-
-
-def save(page: str, output: Path) -> None:
-    """A reader never sees half a page."""
-    output.parent.mkdir(parents=True, exist_ok=True)
-    draft = output.with_name(f".{uuid4().hex}.html")
-    try:
-        draft.write_text(page, encoding="utf-8")
-        draft.replace(output)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(output, page.encode())
 
 
 def render(figures: ReportFigures) -> str:

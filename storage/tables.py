@@ -219,5 +219,6 @@ ALERTS = Table(
 DELIVERIES = Table("deliveries", {"alert": TEXT, "channel": TEXT}, {"state": TEXT})
 ANNOUNCEMENTS = Table("announcements", {}, {"until": INT})
 NOTES = Table("notes", {}, {"portfolio": TEXT, "target_date": DATE, "model": TEXT, "note": TEXT, "who": TEXT})
+CLOCK_STEPS = Table("clock_steps", {}, {"previous": TIME})
 
 TABLES = {table.name: table for table in list(globals().values()) if isinstance(table, Table)}

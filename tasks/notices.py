@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from tailwatch.config import TailwatchError
+from tailwatch.config.errors import ConflictError
 from tailwatch.config.interrupts import is_interrupt
 
 
@@ -39,6 +40,6 @@ def isolated(subject: str, notices: list[Notice]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if is_interrupt(error):
+        if is_interrupt(error) or isinstance(error, ConflictError):  # A conflict starts the run again.
             raise
         notices.append(failure(subject, error))

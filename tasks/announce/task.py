@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 from prefect import task
@@ -12,9 +11,11 @@ from prefect.artifacts import create_table_artifact
 
 from tailwatch.analysis.latest import latest_under
 from tailwatch.config import TailwatchError
+from tailwatch.config.locations import Location
 from tailwatch.config.notify import Notify
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.storage.checkpoint import checkpoint
+from tailwatch.storage.export import export_views
 from tailwatch.storage.queries import alerts, forecasts, runs
 from tailwatch.storage.tables import ANNOUNCEMENTS, RUNS
 from tailwatch.storage.writer import Writer
@@ -116,7 +117,7 @@ def notify_unrecorded(event: Event, settings: Notify) -> None:
 
 
 @task(name="report", **UNCACHED)
-def report(writer: Writer, portfolios: PortfolioSet, output: Path, until: date | None) -> None:
+def report(writer: Writer, portfolios: PortfolioSet, output: Location, until: date | None) -> None:
     """Write the morning report."""
     from tailwatch.analysis.report import gather  # Here, so that a run without a report need not load it.
     from tailwatch.report.page import write_page
@@ -126,6 +127,13 @@ def report(writer: Writer, portfolios: PortfolioSet, output: Path, until: date |
     if until and any(span.last > until for span in forecasts.spans(views)):
         until = None
     write_page(gather(views, portfolios.at(views), until, list(portfolios.settings.portfolios)), output)
+    log(f"Wrote {output}")
+
+
+@task(name="export", **UNCACHED)
+def export(writer: Writer, output: Location) -> None:
+    """Write the current views as tables."""
+    export_views(writer.views(), output)
     log(f"Wrote {output}")
 
 
