@@ -7,11 +7,13 @@ from typing import Self
 
 import numpy as np
 
+from tailwatch.analysis.stressed_book import StressedBook
 from tailwatch.config import InputError, Settings
 from tailwatch.config.catalogue import BUILT_IN
 from tailwatch.config.errors import unknown
 from tailwatch.config.models import Model
 from tailwatch.config.portfolios import Portfolio
+from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.obstacles import obstacles
 from tailwatch.portfolios.periods import HoldingPeriod
 from tailwatch.portfolios.portfolio_set import PortfolioSet
@@ -34,6 +36,7 @@ class DatedPortfolio:
     name: str
     period: HoldingPeriod
     day: int
+    market: Market
 
     @classmethod
     def read(cls, views: Views, settings: Settings, name: str, as_of: date | None = None) -> Self:
@@ -63,7 +66,7 @@ class DatedPortfolio:
         for obstacle in obstacles(period, settings.portfolio(name), portfolios.market):
             if obstacle.barred[position]:
                 raise InputError(f"portfolio {name} on {period.dates[position]}: {obstacle.cause}")
-        return cls(views, settings, name, period, int(period.days[position]))
+        return cls(views, settings, name, period, int(period.days[position]), portfolios.market)
 
     @property
     def held(self) -> Portfolio:
@@ -87,6 +90,11 @@ class DatedPortfolio:
         return self.period.held(np.array([self.day])).money[0]
 
     @property
+    def unpriced(self) -> tuple[str, ...]:
+        """What the holdings name, but is left out since it has no price yet or has lapsed."""
+        return self.period.holding.statements[0].unpriced
+
+    @property
     def differs_from_published(self) -> bool:
         """Whether the forecasts of `as_of` were made on other holdings."""
         amounts, money, _ = self.period.held(np.array([self.day]))
@@ -95,6 +103,12 @@ class DatedPortfolio:
         return any(
             own != dict(zip(day.assets, day.amounts if in_units else day.exposures, strict=True))
             for day in holdings.on(self.views, self.name, [self.as_of])
+        )
+
+    def stressed_book(self) -> StressedBook:
+        universe = self.period.panel.universe
+        return StressedBook(
+            self.settings, self.market, universe, self.exposures, self.as_of, self.held.window
         )
 
     def model_name(self, name: str | None = None) -> str:

@@ -1,12 +1,16 @@
-"""What `stress` and `optimize` share: the portfolio on the date that was asked for."""
+"""What `stress`, `whatif` and `optimize` share: the portfolio on the date that was asked for."""
 
+import re
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
 from tailwatch.analysis.dated_portfolio import DatedPortfolio
 from tailwatch.cli.output import remark
-from tailwatch.config import load_settings
+from tailwatch.config import InputError, load_settings
 from tailwatch.storage import open_views
+
+_NUMBER = re.compile(r"[-+−]?[\d.][\d.,_e+-]* ?(%|pt|bp)?", re.IGNORECASE)
 
 
 def dated_portfolio(config: Path, portfolio: str | None, as_of: date | None) -> DatedPortfolio:
@@ -18,3 +22,20 @@ def dated_portfolio(config: Path, portfolio: str | None, as_of: date | None) -> 
             f"forecast. For those, add --as-of {dated.as_of}"
         )
     return dated
+
+
+def named_amounts(words: Sequence[str], example: str) -> list[tuple[str, str]]:
+    """Each NAME=AMOUNT, or NAME followed by AMOUNT. A name may itself hold an equals sign, as in CL=F."""
+    pairs, left = [], list(words)
+    while left:
+        word = left.pop(0)
+        if word.startswith("--"):
+            raise InputError(f"there is no option {word}; see --help")
+        if left and _NUMBER.fullmatch(left[0]):
+            pairs.append((word, left.pop(0)))
+            continue
+        name, _, amount = word.rpartition("=")
+        if not (name and amount):
+            raise InputError(f"{word!r} needs a name and a number; write it as {example}")
+        pairs.append((name, amount))
+    return pairs

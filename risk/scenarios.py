@@ -7,13 +7,12 @@ from contextlib import suppress
 from tailwatch.config.errors import InputError
 from tailwatch.config.models import Model
 from tailwatch.risk.block import Block
+from tailwatch.risk.conditional import STILL
 from tailwatch.risk.engine.day import Day
 from tailwatch.risk.models.forecasters import Forecaster
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.threads import one_thread
-
-# Returns that vary less than this are rounding in a constant price.
-STILL = 1e-10
+from tailwatch.risk.valuation import Valuation
 
 
 @one_thread()
@@ -43,7 +42,8 @@ def stressed_scenarios(block: Block, model: Model, asset: int, shock: float) -> 
     They are fractions, shaped (scenarios, assets), and drawn from the model's conditional distribution.
     For normal log returns r, the others have the mean m + b (ln(1 + shock) - m[asset]), where
     b = cov(r, r[asset]) / var(r[asset]). A copula is conditioned on the shock's probability in its margin.
-    Every market is taken to be open.
+    Every market is taken to be open. Where instruments are held, `asset` is a column of `block.names`,
+    the risk factors, and the shock to a yield or a level is the change in its quote.
 
     >>> import numpy as np
     >>> returns = np.random.default_rng(0).multivariate_normal([0, 0], [[4e-4, 2e-4], [2e-4, 4e-4]], 5000)
@@ -52,19 +52,29 @@ def stressed_scenarios(block: Block, model: Model, asset: int, shock: float) -> 
     >>> stressed.mean(axis=0).round(2).tolist()
     [-0.1, -0.05]
     """
+    valuation = block.factors.valuations[-1] if block.factors and block.factors.valuations else None
+    names = block.names if valuation else block.assets
+    if not 0 <= asset < len(names):
+        raise InputError(f"there is no asset {asset}; give a column from 0 to {len(names) - 1}")
+    move = _move(valuation, names[asset], shock)
+    series = Day(block, block.days - 1, None).window.series
+    terms = block.factors.positions.terms(asset) if block.factors and not valuation else [(asset, 1)]
+    if all(series[column].std() < STILL for column, _ in terms):
+        raise InputError(
+            f"{names[asset]} never moved in the window, so it affects nothing; shock another asset"
+        )
+    return last_fits(block, model, 1)[0].stressed(asset, move)
+
+
+def _move(valuation: Valuation | None, name: str, shock: float) -> float:
+    """The engine's move for a shock."""
+    if valuation and name in valuation.scales and math.isfinite(shock):
+        return shock * valuation.scales[name]
     if not -1 < shock < math.inf:
         raise InputError(
             f"found a shock of {shock:g}; give a return above -1, such as -0.1 for a fall of 10%"
         )
-    if not 0 <= asset < len(block.assets):
-        raise InputError(f"there is no asset {asset}; give a column from 0 to {len(block.assets) - 1}")
-    series = Day(block, block.days - 1, None).window.series
-    terms = block.factors.positions.terms(asset) if block.factors else [(asset, 1)]
-    if all(series[column].std() < STILL for column, _ in terms):
-        raise InputError(
-            f"{block.assets[asset]} never moved in the window, so it affects nothing; shock another asset"
-        )
-    return last_fits(block, model, 1)[0].stressed(asset, math.log1p(shock))
+    return -math.log1p(shock) if valuation and name in valuation.contracts.upside_down else math.log1p(shock)
 
 
 def last_fits(block: Block, model: Model, days: int) -> list[Forecaster]:

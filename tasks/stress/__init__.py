@@ -1,0 +1,1 @@
+"""The step that tries each scenario on the latest holdings."""
