@@ -19,11 +19,13 @@ from tailwatch.config.section import explain
 MAX_BYTES = 10_000_000
 DELIMITERS = ",;\t|"
 COLUMNS = ("name", *dict.fromkeys(key for kind in KINDS.values() for key in kind.model_fields))
+# Any other column is refused, since it may be a term under another name.
+REMARKS = ("comment", "comments", "cusip", "description", "isin", "note", "notes", "remarks")
 DATES = ("maturity", "expiry")
 NUMBERS = ("frequency", "face", "strike", "multiplier")
 FRACTIONS = ("coupon", "dividend_yield")
 FRACTIONS_OR_NAMES = ("volatility", "rate")
-NUMERIC = re.compile(r"[\d\s.,%+−-]+([eE][+-]?\d+)?")
+NUMERIC = re.compile(r"[\d\s.,%()+−-]+([eE][+-]?\d+)?")
 WORDS = {"kind": str.casefold, "right": str.casefold, "currency": str.upper}
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 MARKS = {
@@ -101,7 +103,7 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row, cells in enumerate(reader, start=1):
-            yield row, [cell.strip() for cell in cells]
+            yield row, [cell.replace("\xa0", " ").strip() for cell in cells]
     except csv.Error as error:
         raise ValueError(f"{path}, row {reader.line_num}: {error}; look for an unclosed quote") from None
 
@@ -117,8 +119,9 @@ def _header(path: Path, text: str) -> tuple[int, str, list[str]]:
             keys = [_key(cell) for cell in cells]
             if "name" in keys and "kind" in keys:
                 for key in filter(None, keys):
-                    if key not in COLUMNS:
-                        raise ValueError(f"{path}, row {row}: {unknown('column', key, COLUMNS)}")
+                    if key not in COLUMNS + REMARKS:
+                        problem = unknown("column", key, COLUMNS)
+                        raise ValueError(f"{path}, row {row}: {problem} (call it notes to have it ignored)")
                     if keys.count(key) > 1:
                         raise ValueError(f"{path}, row {row}: two columns are called {key}; keep one")
                 return row, delimiter, keys
@@ -129,7 +132,7 @@ def _stated(header: list[str], cells: list[str]) -> dict[str, str]:
     """The cells of a row that are not empty, by key."""
     if any(cell for at, cell in enumerate(cells) if at >= len(header) or not header[at]):
         raise ValueError("a cell has no heading; put quotes around any cell that holds the delimiter")
-    stated = {key: cell for key, cell in zip(header, cells, strict=False) if cell}
+    stated = {key: cell for key, cell in zip(header, cells, strict=False) if cell and key not in REMARKS}
     for key in ("name", "kind"):
         if key not in stated:
             raise ValueError(f"there is no {key}; fill it in, or delete the row")
