@@ -10,6 +10,7 @@ from tailwatch.analysis.shocks import read_shocks, shocked_moves
 from tailwatch.analysis.stressed_book import FactorMoves, NoDataError, StressedBook
 from tailwatch.config import TailwatchError
 from tailwatch.config.errors import listed
+from tailwatch.config.interrupts import is_interrupt
 from tailwatch.config.scenarios import Scenario, Shock, scenarios_for
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.prices.universe import Universe
@@ -45,7 +46,9 @@ def reported_stress_tests(views: Views, portfolios: PortfolioSet, held: HeldDay)
         return stored
     try:
         return published_stress_tests(portfolios, held)
-    except TailwatchError as error:
+    except Exception as error:  # The rest of the report stands without them.
+        if is_interrupt(error):
+            raise
         return [StressTest(held.portfolio, held.as_of, "all scenarios", "", FAILED, str(error))]
 
 

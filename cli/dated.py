@@ -10,7 +10,7 @@ from tailwatch.cli.output import remark
 from tailwatch.config import InputError, load_settings
 from tailwatch.storage import open_views
 
-_NUMBER = re.compile(r"[-+−]?[\d.][\d.,_e+-]* ?(%|pt|bp)?", re.IGNORECASE)
+_STARTS_A_NUMBER = re.compile(r"[-+−]?[\d.]")
 
 
 def dated_portfolio(config: Path, portfolio: str | None, as_of: date | None) -> DatedPortfolio:
@@ -31,11 +31,11 @@ def named_amounts(words: Sequence[str], example: str) -> list[tuple[str, str]]:
         word = left.pop(0)
         if word.startswith("--"):
             raise InputError(f"there is no option {word}; see --help")
-        if left and _NUMBER.fullmatch(left[0]):
-            pairs.append((word, left.pop(0)))
-            continue
         name, _, amount = word.rpartition("=")
-        if not (name and amount):
+        if name and _STARTS_A_NUMBER.match(amount):
+            pairs.append((name, amount))
+        elif left and "=" not in left[0]:
+            pairs.append((word, left.pop(0)))
+        else:
             raise InputError(f"{word!r} needs a name and a number; write it as {example}")
-        pairs.append((name, amount))
     return pairs

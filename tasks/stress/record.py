@@ -12,7 +12,7 @@ from tailwatch.tasks.notices import Notice, failure, isolated, note
 def record_stress_tests(writer: Writer, portfolios: PortfolioSet) -> list[Notice]:
     """Only results that differ from the stored ones are written. What fails here stops nothing else."""
     notices: list[Notice] = []
-    with writer.commit("stress") as commit:
+    with isolated("stress tests", notices), writer.commit("stress") as commit:
         last = {name: held for name, held in holdings.latest(commit.views).items() if name in portfolios}
         stored = stress.on(commit.views, [(name, held.as_of) for name, held in last.items()])
         priced = PortfolioSet(portfolios.settings, last, portfolios.market.at(commit.views))
