@@ -19,9 +19,9 @@ DIGITS = 9
 
 @dataclass(frozen=True)
 class Stressed:
-    """`first` and `last` are the rows of the worst year, both included.
+    """`first` and `last` are the days of the worst year, both included.
 
-    `var` and `es` are one-day losses, positive and in the P&L's money, one for each level.
+    `var` and `es` are losses over the horizon, positive and in the P&L's money, one for each level.
     """
 
     first: int
@@ -30,28 +30,39 @@ class Stressed:
     es: Floats
 
 
-def stressed_risk(pnl: Floats, levels: Sequence[float]) -> Stressed | None:
+def stressed_risk(pnl: Floats, levels: Sequence[float], horizon: int = 1) -> Stressed | None:
     """Historical VaR and ES in the earliest of the worst runs of 250 days; None if there are fewer.
 
-    `pnl` is what today's holdings would make on each past day.
+    `pnl` is what today's holdings would make over the `horizon` days that begin with each past day. A year
+    holds 251 - horizon of these periods, which overlap.
     """
-    if len(pnl) < YEAR:
+    size = YEAR - horizon + 1
+    if len(pnl) < size:
         return None
     losses = -pnl
     if len(bad := np.flatnonzero(~np.isfinite(losses))):
         raise InputError(f"row {bad[0]} of the returns gives no P&L; give finite returns and exposures")
-    # A later year can beat the one before it only if the day it gains is worse than the day it loses.
-    starts = np.flatnonzero(np.r_[True, losses[YEAR:] > losses[:-YEAR]])
-    years = sliding_window_view(losses, YEAR)[starts]
+    # A later year can beat the one before it only if the period it gains is worse than the one it loses.
+    starts = np.flatnonzero(np.r_[True, losses[size:] > losses[:-size]])
+    years = sliding_window_view(losses, size)[starts]
     years.sort(axis=1)
     worst = int(_measures(years, STRESS_LEVEL)[1].argmax())
     var, es = np.array([_measures(years[worst], level) for level in levels]).T
     return Stressed(int(starts[worst]), int(starts[worst]) + YEAR - 1, var, es)
 
 
+def period_moves(moves: Floats, horizon: int) -> Floats:
+    """The factors' moves over each run of `horizon` days, from their daily moves, which add up."""
+    if horizon == 1:
+        return moves
+    running = np.pad(moves.cumsum(axis=0), ((1, 0), (0, 0)))
+    return running[horizon:] - running[:-horizon]
+
+
 def _measures(ascending: Floats, level: float) -> tuple[Floats, Floats]:
-    """VaR is the least loss that at most 1 - level of the days exceed, and ES the mean of that share."""
-    share = round(YEAR * (1 - level), DIGITS)
-    position = YEAR - 1 - int(share)
+    """VaR is the least loss that at most 1 - level of the periods exceed, and ES the mean of that share."""
+    size = ascending.shape[-1]
+    share = round(size * (1 - level), DIGITS)
+    position = size - 1 - int(share)
     var = ascending[..., position]
     return var, var + (ascending[..., position + 1 :] - var[..., None]).sum(axis=-1) / share

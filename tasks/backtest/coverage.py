@@ -7,16 +7,16 @@ import pandas as pd
 import pyarrow as pa
 
 from tailwatch.analysis.tested_ledger import with_missing_days
-from tailwatch.portfolios.engine_input import daily_returns
+from tailwatch.portfolios.engine_input import past_moves, returns_given
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.portfolios.published import Published
 from tailwatch.prices.universe import Universe
 from tailwatch.risk.backtest import coverage
-from tailwatch.risk.backtest.stressed import stressed_risk
+from tailwatch.risk.backtest.stressed import period_moves, stressed_risk
 from tailwatch.storage.queries.holdings import HeldDay
 from tailwatch.storage.queries.ledger import Scope
-from tailwatch.storage.tables import ASSESSMENTS, COVERAGE, STRESSED_RISK, Table
+from tailwatch.storage.tables import ASSESSMENTS, COVERAGE, STRESSED_RISK, STRESSED_RISK_BY_HORIZON, Table
 
 
 def coverage_rows(
@@ -31,10 +31,13 @@ def coverage_rows(
     gaps = due[np.any([published.lacks(name, model, due) for model in scope.fingerprints], axis=0)].tolist()
     tests = coverage(with_missing_days(ledger, due, last.as_of))
     not_due = [day for day in np.setdiff1d(published.dates(name), due).tolist() if day >= scope.start]
+    stressed = _stressed(last, scope, portfolios.market)
     rows = {
         COVERAGE: COVERAGE.columns(tests.assign(portfolio=name, as_of=last.as_of)),
-        STRESSED_RISK: _stressed(last, scope.levels, portfolios.market),
+        STRESSED_RISK: STRESSED_RISK.rows([row for row in stressed if row["horizon"] == 1]),
     }
+    if longer := [row for row in stressed if row["horizon"] != 1]:
+        rows[STRESSED_RISK_BY_HORIZON] = STRESSED_RISK_BY_HORIZON.rows(longer)
     content = [last.as_of, sold_on, gaps, not_due, *(table.to_pydict() for table in rows.values())]
     summary = {
         "portfolio": name,
@@ -47,18 +50,22 @@ def coverage_rows(
     return rows | {ASSESSMENTS: ASSESSMENTS.rows([summary])}
 
 
-def _stressed(last: HeldDay, levels: tuple[float, ...], market: Market) -> pa.Table:
-    universe = Universe.from_json(last.universe)
+def _stressed(last: HeldDay, scope: Scope, market: Market) -> list[dict[str, object]]:
+    """A row for each level, at one day and at each of the portfolio's horizons."""
+    universe, rows = Universe.from_json(last.universe), []
     panel = market.panel(universe, market.doubts(universe))  # A bad tick of any age would be the worst day.
     row = min(int(np.searchsorted(panel.dates, np.datetime64(last.as_of))), len(panel.dates) - 1)
-    worst = stressed_risk((daily_returns(panel, row) * last.exposures).sum(axis=1), levels)
-    if worst is None:
-        return STRESSED_RISK.rows([])
-    shared = {
-        "portfolio": last.portfolio,
-        "as_of": last.as_of,
-        "first_date": panel.dates[worst.first + 1].item(),
-        "last_date": panel.dates[worst.last + 1].item(),
-    }
-    figures = zip(levels, worst.var, worst.es, strict=True)
-    return STRESSED_RISK.rows([shared | {"level": level, "var": var, "es": es} for level, var, es in figures])
+    moves = past_moves(panel, row)
+    for horizon in sorted({1, *scope.horizons}):
+        returns = returns_given(panel, row, period_moves(moves, horizon), horizon)
+        if worst := stressed_risk((returns * last.exposures).sum(axis=1), scope.levels, horizon):
+            shared = {
+                "portfolio": last.portfolio,
+                "as_of": last.as_of,
+                "horizon": horizon,
+                "first_date": panel.dates[worst.first + 1].item(),
+                "last_date": panel.dates[worst.last + 1].item(),
+            }
+            figures = zip(scope.levels, worst.var, worst.es, strict=True)
+            rows += [shared | {"level": level, "var": var, "es": es} for level, var, es in figures]
+    return rows

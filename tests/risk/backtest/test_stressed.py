@@ -47,3 +47,16 @@ def test_a_missing_return_is_named():
     returns[7] = np.nan
     with pytest.raises(InputError, match="row 7"):
         stressed_risk(returns, np.ones(1), LEVELS)
+
+
+def test_over_several_days_it_matches_a_search_of_every_year():
+    moves = 0.01 * np.random.default_rng(0).standard_t(4, (700, 1))
+    prices = np.exp(np.append(0, moves.cumsum()))
+    years = [prices[first : first + 251] for first in range(451)]
+    losses = [np.sort(1 - year[10:] / year[:-10])[::-1] for year in years]
+    shortfalls = np.round([(year[:6].sum() + 0.025 * year[6]) / 6.025 for year in losses], 12)
+    found = stressed.stressed_risk(np.expm1(stressed.period_moves(moves, 10))[:, 0], LEVELS, 10)
+    assert (found.first, found.last - 249) == (shortfalls.argmax(),) * 2
+    assert found.var == pytest.approx(losses[found.first][[24, 6, 2]])
+    assert found.es[1] == pytest.approx(shortfalls.max())
+    assert stressed.stressed_risk(np.zeros(240), LEVELS, 10) is None
