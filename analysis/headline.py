@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from tailwatch.analysis.backtests import Row
+from tailwatch.analysis.limit_use import LimitUse
 from tailwatch.storage.queries.forecasts import StoredForecast
 from tailwatch.storage.queries.ledger import ScopedRow
 
@@ -20,7 +21,16 @@ class Headline:
     unsplit: str
     outcome: ScopedRow | None
     zones: list[Row]
-    limit_used: float | None
+    limits: list[LimitUse]
+
+    @property
+    def tightest(self) -> LimitUse | None:
+        """The limit that most needs attention: a breached one, else one not checked, else the most used."""
+        return max(
+            self.limits,
+            key=lambda use: (bool(use.check.breached), use.check.breached is None, use.check.used or 0),
+            default=None,
+        )
 
     @property
     def zone(self) -> Row | None:
@@ -33,8 +43,12 @@ class Headline:
     @property
     def alarms(self) -> list[str]:
         found = []
-        if self.limit_used is not None and self.limit_used > 1:
-            found.append("VaR is over its limit")
+        if over := {use.limit.measure for use in self.limits if use.check.breached}:
+            found.append(f"{'VaR' if 'var' in over else 'ES'} is over its limit")
+        if any(use.check.breached is None for use in self.limits):
+            found.append("a limit is not checked")
+        if rules := sorted({str(use.limit.rule) for use in self.limits if use.check.reportable}):
+            found.append(f"a report is due under {' and '.join(rules)}")
         if self.outcome and self.outcome.passed:
             found.append("the last close was an exception")
         if self.zone and self.zone["verdict"] in ("amber", "red"):

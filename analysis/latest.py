@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
+from tailwatch.analysis.limit_use import LimitUse, limit_uses
 from tailwatch.analysis.unfit import unfit_copulas
 from tailwatch.config import Settings
-from tailwatch.config.portfolios import MOST_CARRIED, Limit
+from tailwatch.config.portfolios import MOST_CARRIED
 from tailwatch.portfolios.kept_defaults import with_kept_defaults
-from tailwatch.storage.queries import coverage, forecasts, holdings
+from tailwatch.storage.queries import coverage, forecasts, holdings, limits
 from tailwatch.storage.queries.coverage import Zone
 from tailwatch.storage.queries.forecasts import StoredForecast
 from tailwatch.storage.queries.holdings import HeldDay
@@ -50,6 +51,7 @@ class LatestForecasts:
     held: HeldDay
     last_fresh: StoredForecast | None
     unfit: list[str]
+    limits: list[LimitUse]
 
     @property
     def shares(self) -> dict[str, float]:
@@ -84,18 +86,13 @@ class LatestForecasts:
     def as_of(self) -> date:
         return self.forecasts[0].as_of
 
-    def limit_used(self, limit: Limit | None) -> float | None:
-        """The headline VaR as a share of the limit."""
-        for row in self.forecasts:
-            if limit and (row.model, row.horizon, row.level) == (self.forecasts[0].model, 1, limit.level):
-                return row.var / limit.var
-        return None
-
 
 def latest_forecasts(views: Views, settings: Settings, until: date = date.max) -> list[LatestForecasts]:
     """One for each portfolio in the settings that has a forecast up to `until`."""
     settings = with_kept_defaults(settings, views)
     stored, zones, found = forecasts.latest(views, until), coverage.zones(views), []
+    limited = any(portfolio.all_limits for portfolio in settings.portfolios.values())
+    checks = limits.latest(views, until) if limited else []
     for name, portfolio in settings.portfolios.items():
         order = [settings.headline(name), *portfolio.models]
         own = [
@@ -110,7 +107,8 @@ def latest_forecasts(views: Views, settings: Settings, until: date = date.max) -
             own.sort(key=lambda row: (order.index(row.model), row.horizon, row.level))
             rows = [_row(row, zones.get((name, row.model, row.horizon, row.level))) for row in own]
             held = holdings.behind(views, name, own[0].as_of, own[0].basis)
-            latest = LatestForecasts(own, rows, held, None, unfit_copulas(views, settings, own))
+            uses = limit_uses(settings, own, checks)
+            latest = LatestForecasts(own, rows, held, None, unfit_copulas(views, settings, own), uses)
             if latest.not_fresh:
                 latest = replace(latest, last_fresh=_last_fresh(views, latest.leading))
             found.append(latest)

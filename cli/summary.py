@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from tailwatch.analysis.latest import ForecastRow, LatestForecasts, latest_forecasts
+from tailwatch.analysis.limit_use import LimitUse
 from tailwatch.cli.output import line, number, percent, show
 from tailwatch.config import Settings
 from tailwatch.config.portfolios import Portfolio
@@ -35,14 +36,30 @@ def show_portfolio(latest: LatestForecasts, portfolio: Portfolio) -> None:
         line(f"NOT FRESH: {latest.not_fresh}")
     if shares := [f"{share:.1%} {kind}" for kind, share in latest.shares.items() if share]:
         line(f"Of the gross exposure: {', '.join(shares)}")
-    if (limit := portfolio.limit) and (used := latest.limit_used(limit)) is not None:
-        over = ": OVER THE LIMIT" if used > 1 else ""
-        line(f"{used:.0%} of the limit of {number(limit.var)} at {percent(limit.level)}{over}")
+    for use in latest.limits:
+        line(_limit_line(use))
     line()
     groups = groupby(latest.rows, lambda row: (row.model, row.horizon))
     show([_cells(list(rows), portfolio) for _, rows in groups], "table")
     for warning in latest.unfit:
         line(f"! {warning}")
+
+
+def _limit_line(use: LimitUse) -> str:
+    limit, check = use.limit, use.check
+    name = "" if limit.label == limit.figure else f"{limit.label}: "
+    if check.used is None:
+        text = f"{limit.label}: NOT CHECKED on {check.as_of}, as {use.why_unchecked}"
+    elif limit.in_money and (limit.measure, limit.days) == ("var", 1):
+        text = f"{name}{check.used:.0%} of the limit of {number(check.ceiling)} at {percent(limit.level)}"
+    elif limit.in_money:
+        text = f"{name}{check.used:.0%} of the limit of {number(check.ceiling)} on {limit.figure}"
+    else:
+        ceiling = f"{limit.allowed:g} times {limit.reference}" if limit.reference else percent(limit.allowed)
+        text = (
+            f"{name}{check.used:.0%} of the limit of {ceiling} ({limit.figure} is {check.value:.2%} of NAV)"
+        )
+    return "; ".join([f"{text}: OVER THE LIMIT" if check.breached else text, *use.remarks])
 
 
 def _cells(rows: list[ForecastRow], portfolio: Portfolio) -> dict[str, Any]:
