@@ -36,7 +36,7 @@ class DatedPortfolio:
     name: str
     period: HoldingPeriod
     day: int
-    market: Market
+    portfolios: PortfolioSet
 
     @classmethod
     def read(cls, views: Views, settings: Settings, name: str, as_of: date | None = None) -> Self:
@@ -66,7 +66,11 @@ class DatedPortfolio:
         for obstacle in obstacles(period, settings.portfolio(name), portfolios.market):
             if obstacle.barred[position]:
                 raise InputError(f"portfolio {name} on {period.dates[position]}: {obstacle.cause}")
-        return cls(views, settings, name, period, int(period.days[position]), portfolios.market)
+        return cls(views, settings, name, period, int(period.days[position]), portfolios)
+
+    @property
+    def market(self) -> Market:
+        return self.portfolios.market
 
     @property
     def held(self) -> Portfolio:

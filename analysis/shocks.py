@@ -137,8 +137,8 @@ def _check_history(book: StressedBook, names: list[str]) -> None:
     past = past[np.isfinite(past).all(axis=1)]
     if len(past) < LEAST_DAYS:
         raise NoDataError(
-            f"{min(names, key=book.days_known)} shares {len(past)} days with the window, and {LEAST_DAYS} are "
-            "needed to tell how the holdings follow it; add prices, or shock another series"
+            f"{min(names, key=book.days_known)} shares {len(past)} days with the window, and {LEAST_DAYS} "
+            "are needed to tell how the holdings follow it; add prices, or shock another series"
         )
     if not set(names) & set(book.factors) and (past.std(axis=0) <= STILL).all():
         raise NoDataError(

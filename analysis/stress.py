@@ -7,6 +7,7 @@ import numpy as np
 
 from tailwatch.analysis.dated_portfolio import DatedPortfolio
 from tailwatch.analysis.shocks import read_shocks, shocked_moves
+from tailwatch.analysis.stress_tests import left_out
 from tailwatch.analysis.stressed_book import StressedBook
 from tailwatch.config.scenarios import Shock
 from tailwatch.portfolios.engine_input import daily_returns
@@ -74,7 +75,7 @@ def stress(
         moves = np.tile([found.moves[name] for name in book.factors], (len(spread), 1))
         moves[:, free] += spread
         returns, doubt, flags = book.returns(moves, horizon=1), None, found.flags
-    means = returns.mean(axis=0)
+    means, flags = returns.mean(axis=0), flags | left_out(portfolio.unpriced)
     shocked, size = measure(returns, exposures, levels), None if more else sizes[0]
     return StressResult(shocked, usual, means, means * exposures, words, size, flags, doubt)
 

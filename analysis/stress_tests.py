@@ -76,15 +76,19 @@ def tried(
     return sorted(found, key=lambda test: (test.pnl is None, test.pnl or 0, test.scenario))
 
 
+def left_out(unpriced: Sequence[str]) -> dict[str, str]:
+    """The flag for holdings that have no price yet, or have lapsed."""
+    text = f"it leaves out {listed(unpriced, MOST_NAMED)}, for want of a price"
+    return {"unpriced": text} if unpriced else {}
+
+
 def _revalued(
     book: StressedBook, test: StressTest, found: FactorMoves, unpriced: Sequence[str]
 ) -> StressTest:
     pnl = book.returns(np.array([[found.moves[name] for name in book.factors]]))[0] * book.exposures
     if not np.isfinite(pnl).all():
         raise TailwatchError("the P&L is not a finite number; give smaller shocks")
-    flags = dict(found.flags)
-    if unpriced:
-        flags["unpriced"] = f"it leaves out {listed(unpriced, MOST_NAMED)}, for want of a price"
+    flags = found.flags | left_out(unpriced)
     proxied = book.relying_on([name for name, source in found.sources.items() if source == "proxy"])
     levels = {name: level for name in found.moves if np.isfinite(level := book.level(name))}
     return replace(

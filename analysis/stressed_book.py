@@ -138,7 +138,7 @@ class StressedBook:
         # A holiday would part two series that move as one, so its move is joined to the next day's.
         shut = np.column_stack([self._shut(name) for name in names])[usable]
         choices = (~shut.any(axis=1), ~shut[:, : len(given)].any(axis=1), np.ones(len(shut), bool))
-        ends = next(each for each in choices if 2 * each.sum() >= len(each))
+        ends = next(each for each in choices if 2 * each.sum() >= len(shut))
         moves = np.diff(moves[usable].cumsum(axis=0)[ends], axis=0, prepend=0)
         found = conditional_mean(moves[:, : len(given)], moves[:, len(given) :], np.array([*given.values()]))
         most = np.where([self.by_differences(name) for name in wanted], np.inf, MAX_LOG_RETURN)

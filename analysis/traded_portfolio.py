@@ -14,6 +14,7 @@ from tailwatch.portfolios.obstacles import obstacles
 from tailwatch.portfolios.periods import HoldingPeriod
 from tailwatch.portfolios.statements import Statement
 from tailwatch.portfolios.universe import universe_of
+from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.storage.queries import holdings
 
 
@@ -26,8 +27,9 @@ def after_trades(before: DatedPortfolio, trades: Mapping[str, float]) -> DatedPo
     before = replace(before, settings=with_published_terms(before.settings, published))
     _check_trades(before, list(trades))
     in_units = before.period.holding.held_as == "units"
-    held = before.period.held(np.array([before.day]))
-    amounts = dict(zip(before.assets, (held.amounts if in_units else held.money)[0].tolist(), strict=True))
+    amounts = dict(
+        zip(before.assets, (_units(before) if in_units else before.exposures).tolist(), strict=True)
+    )
     if not in_units:
         wider = _holding(before, amounts | dict.fromkeys(trades, 1.0), "units")
         assert wider is not None
@@ -42,6 +44,16 @@ def after_trades(before: DatedPortfolio, trades: Mapping[str, float]) -> DatedPo
         if obstacle.barred[0]:
             raise InputError(f"after these trades there would be no forecast: {obstacle.cause}")
     return after
+
+
+def _units(portfolio: DatedPortfolio) -> Floats:
+    """Published units are counted anew if the vendor has rescaled the closes since."""
+    days = np.array([portfolio.day])
+    stated, counted = (
+        portfolio.period.held(days).amounts,
+        portfolio.exposures / portfolio.period.unit_exposures(days),
+    )
+    return np.where(np.isclose(stated, counted, rtol=DUST, atol=0), stated, counted)[0]
 
 
 def _holding(before: DatedPortfolio, amounts: Mapping[str, float], held_as: str) -> DatedPortfolio | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from tailwatch.analysis.dated_portfolio import DatedPortfolio
 from tailwatch.config.errors import FitError
 from tailwatch.portfolios.data_quality import data_quality
 from tailwatch.portfolios.warm_start import WarmStart
-from tailwatch.risk.block import Book, Forecast
+from tailwatch.risk.block import Book, Forecast, Risk
 from tailwatch.risk.engine.walk import walk
 from tailwatch.risk.floor import FLOORED
 from tailwatch.risk.models.calibrated import History
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.record import OK, joined
+from tailwatch.storage.queries import forecasts
+from tailwatch.storage.tables import MEASURES
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Trials:
         if portfolio is None:
             nothing = np.zeros(len(self._levels))
             return dict.fromkeys(self._horizons, TrialForecast(nothing, nothing, {}, {}))
-        made, found = self._walked(portfolio), {}
+        made, found = self._stored(portfolio) or self._walked(portfolio), {}
         (quality,) = data_quality(
             portfolio.period, np.array([portfolio.day]), portfolio.held, portfolio.market
         )
@@ -60,6 +63,38 @@ class Trials:
             found[horizon] = replace(
                 trial, status=joined(*(m.status for m in members), quality.status, trial.status)
             )
+        return found
+
+    def _stored(self, portfolio: DatedPortfolio) -> dict[tuple[str, int], Forecast]:
+        """The published forecasts, if all are there and rest on these holdings, prices, settings and code."""
+        views, name, as_of, days = portfolio.views, portfolio.name, portfolio.as_of, np.array([portfolio.day])
+        start = WarmStart.of(portfolio.period.panel, portfolio.day, portfolio.held)
+        (basis,) = start.bases(days, portfolio.period.held(days))
+        fingerprints = {member: portfolio.settings.fingerprint(name, member) for member in self._members}
+        rows = {
+            (row.model, row.horizon, row.level): row
+            for row in forecasts.on(views, name, as_of)
+            if (row.basis, row.fingerprint) == (basis, fingerprints.get(row.model))
+        }
+        if not rows.keys() >= set(product(self._members, self._horizons, self._levels)):
+            return {}
+        quantiles = {(d.model, d.horizon): d.quantiles for d in forecasts.distributions(views, name, as_of)}
+        shares = {
+            (c.model, c.horizon, c.level, c.asset): c for c in forecasts.contributions(views, name, as_of)
+        }
+        found = {}
+        for key in product(self._members, self._horizons):
+            own = [rows[(*key, level)] for level in self._levels]
+            figures = {column: np.array([getattr(row, column) for row in own]) for column in MEASURES}
+            for column in ("standalone_var", "var_contribution", "es_contribution"):
+                figures[column] = np.array(
+                    [
+                        [getattr(shares[(*key, level, a)], column) for a in portfolio.assets]
+                        for level in self._levels
+                    ]
+                )
+            risk = Risk(**figures, quantiles=np.array(quantiles[key]), standalone_es=np.empty(0))
+            found[key] = Forecast(name, key[0], 0, key[1], own[0].status, risk)
         return found
 
     def _walked(self, portfolio: DatedPortfolio) -> dict[tuple[str, int], Forecast]:

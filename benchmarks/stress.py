@@ -70,7 +70,7 @@ def hidden_histories(data: Path) -> None:
         )
 
 
-def whatif_beside_status(data: Path) -> None:
+def whatif_beside_status(data: Path, limit: str) -> None:
     """On a month's last day, when an asset that is not held has the most days to refit."""
     prices = read(data / "markets/us_stocks.csv.gz").loc[:"2018-01-31"]
     prices = prices.loc[:, prices.isna().sum() < 4].iloc[:, :21]
@@ -78,18 +78,18 @@ def whatif_beside_status(data: Path) -> None:
     with scratch() as folder:
         prices.to_csv(folder / "prices.csv")
         settings = f'[sources.s]\npath = "prices.csv"\n[portfolios.book]\nunits = {{ {units} }}\n'
-        (folder / "tailwatch.toml").write_text(settings + "start = 2017-11-01\nlimit = { var = 9000 }\n")
+        (folder / "tailwatch.toml").write_text(f"{settings}start = 2018-01-02\nlimits = [{limit}]\n")
         tailwatch(folder, "run")
         status = processor_seconds(folder, "status")
         for kind, asset in ("held", prices.columns[0]), ("not held", prices.columns[20]):
             seconds = processor_seconds(folder, "whatif", f"{asset}=100")
-            print(f"whatif, {kind}: {seconds:.2f} s, {seconds / status:.2f} times status")
+            print(f"{limit}, {kind}: {seconds:.2f} s, {seconds / status:.2f} times status")
 
 
 def processor_seconds(folder: Path, *arguments: str) -> float:
-    """The least of three tries."""
+    """The least of five tries."""
     spent = [sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])]
-    for _ in range(3):
+    for _ in range(5):
         tailwatch(folder, *arguments)
         spent.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]))
     return float(np.diff(spent).min())
@@ -99,7 +99,8 @@ def main() -> None:
     data = data_folder(__doc__)
     across_time_zones(data)
     hidden_histories(data)
-    whatif_beside_status(data)
+    for limit in ("{ var = 9000 }", '{ rule = "ucits" }'):
+        whatif_beside_status(data, limit)
 
 
 if __name__ == "__main__":

@@ -110,6 +110,12 @@ def _show_shocks(
     show_figures(rows, format)
     line()
     by_asset = zip(dated.assets, result.mean_returns, mean_pnl, strict=True)
+    # An instrument's P&L over its exposure is no return on its value.
+    terms = dated.period.panel.universe.terms
     show_figures(
-        [{"asset": a, "mean return": f"{r:+.2%}", "mean P&L": pnl} for a, r, pnl in by_asset], format
+        [
+            {"asset": a, "mean return": "" if a in terms else f"{r:+.2%}", "mean P&L": pnl}
+            for a, r, pnl in by_asset
+        ],
+        format,
     )

@@ -3,20 +3,24 @@
 import math
 import re
 from collections import defaultdict
-from typing import Annotated, Literal
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 from tailwatch.analysis.dated_portfolio import DatedPortfolio
 from tailwatch.analysis.traded_portfolio import after_trades
 from tailwatch.analysis.whatif import TrialForecast, Trials
+from tailwatch.analysis.whatif_limits import TrialCheck, TrialLimits
 from tailwatch.cli.dated import dated_portfolio, named_amounts
 from tailwatch.cli.options import CONFIG, AsOf, Config, Format, Model, Portfolio, one_of
-from tailwatch.cli.output import Row, line, number, percent, remark, show
+from tailwatch.cli.output import line, number, percent, remark, show
 from tailwatch.config import InputError
+from tailwatch.config.limits import RiskLimit
 from tailwatch.risk.record import OK
 
 EXAMPLE = "AAPL=100 or AAPL=-100"
+Row = dict[str, Any]
 
 
 def whatif(
@@ -45,52 +49,54 @@ def whatif(
     """
     units = _units(trades)
     before = dated_portfolio(config, portfolio, as_of)
-    held, name = before.held, before.model_name(model or before.settings.headline(before.name))
+    held, headline = before.held, before.settings.headline(before.name)
+    name, days = (
+        before.model_name(model or headline),
+        one_of("horizon", horizon, held.horizons, held.horizons[0]),
+    )
     place = held.levels.index(one_of("level", level, held.levels, held.levels[-1]))
-    days = one_of("horizon", horizon, held.horizons, held.horizons[0])
+    sections = (
+        [section] if section else ["risk", "contributions", "limits"] if format == "table" else ["risk"]
+    )
+    if section == "limits" and not (held.all_limits and name == headline):
+        raise InputError(
+            f"{before.name} has no limit on {name}; limits apply to the headline model, {headline}"
+        )
+    limits = held.all_limits if "limits" in sections and name == headline else ()
+
     after = after_trades(before, units)
+    trials = Trials(before, name, {days, *(limit.days for limit in limits)})
+    old, new = trials.forecast(before), trials.forecast(after)
     if after and after.as_of != before.as_of:
         remark(
-            f"note: the new holdings are not valued on {before.as_of}, so their figures are of {after.as_of}"
+            f"note: the new holdings have no close on {before.as_of}, so their figures are of {after.as_of}"
         )
-    trials = Trials(before, name, {days})
-    old, new = trials.forecast(before)[days], trials.forecast(after)[days]
-    given = {"portfolio": before.name, "model": name, "as_of": before.as_of, "horizon": days}
-    risk = [
-        {"level": each, "var": new.var[i], "es": new.es[i], "var_before": old.var[i], "es_before": old.es[i]}
-        | given
-        | {"status": new.status, "status_before": old.status}
-        for i, each in enumerate(held.levels)
-        if level in (None, each)
-    ]
-    contributions = _contributions(before, old, after, new, place)
+    if new[days].status != OK:
+        remark(f"degraded: the status is {new[days].status} after the trades, and {old[days].status} before")
+    tables = {
+        "risk": [row for row in _risk(held.levels, old[days], new[days]) if level in (None, row["level"])],
+        "contributions": _contributions(before, old[days], after, new[days], place),
+    }
+    if limits:
+        checks = TrialLimits(before)
+        tables["limits"] = _limits(limits, checks.check(before, old), checks.check(after, new))
+
     if format != "table":
-        show({"risk": risk, "contributions": contributions}[section or "risk"], format)
+        given = {"portfolio": before.name, "model": name, "as_of": before.as_of, "horizon": days}
+        show(
+            [
+                row | {key: value for key, value in given.items() if key not in row}
+                for row in tables[sections[0]]
+            ],
+            format,
+        )
         return
     traded = ", ".join(f"{asset} {amount:+,.10g}" for asset, amount in units.items())
-    line(f"{before.name} as of {before.as_of}, after {traded} ({days}-day, {name})")
-    if new.status != OK:
-        line(f"Status after the trades: {new.status} (before: {old.status})")
-    if section in (None, "risk"):
+    money = f" in {held.currency}" if held.currency else ""
+    line(f"{before.name} as of {before.as_of}, after {traded}: {days}-day risk{money} ({name})")
+    for each in filter(tables.__contains__, sections):
         line()
-        show(
-            [
-                {"level": percent(row["level"])} | _change("VaR", row, "var") | _change("ES", row, "es")
-                for row in risk
-            ],
-            format,
-        )
-    if section in (None, "contributions"):
-        line(f"\nContributions to VaR at {percent(held.levels[place])}:")
-        show(
-            [
-                {"asset": row["asset"]}
-                | _change("VaR", row, "var_contribution")
-                | _change("exposure", row, "exposure")
-                for row in contributions
-            ],
-            format,
-        )
+        show([_FOR_PEOPLE[each](row) for row in tables[each]], format)
 
 
 def _units(trades: tuple[str, ...]) -> dict[str, float]:
@@ -106,6 +112,14 @@ def _units(trades: tuple[str, ...]) -> dict[str, float]:
             raise InputError(f"{text!r} is not a number of units; write it without commas, as in {EXAMPLE}")
         units[asset] += float(plain)
     return units
+
+
+def _risk(levels: Sequence[float], old: TrialForecast, new: TrialForecast) -> list[Row]:
+    return [
+        {"level": level, "var": new.var[i], "es": new.es[i], "var_before": old.var[i], "es_before": old.es[i]}
+        | {"status": new.status, "status_before": old.status}
+        for i, level in enumerate(levels)
+    ]
 
 
 def _contributions(
@@ -127,6 +141,54 @@ def _contributions(
     return sorted(rows, key=lambda row: -abs(row["var_contribution"] - row["var_contribution_before"]))
 
 
-def _change(title: str, row: Row, column: str) -> dict[str, str]:
-    old, new = row[f"{column}_before"], row[column]
-    return {f"{title} before": number(old), f"{title} after": number(new)}
+def _limits(
+    limits: Sequence[RiskLimit], old: Mapping[str, TrialCheck], new: Mapping[str, TrialCheck]
+) -> list[Row]:
+    return [
+        {"name": limit.label, "measure": limit.measure, "level": limit.level, "horizon": limit.days}
+        | {"unit": "money" if limit.in_money else "nav", "ceiling": new[limit.label].ceiling}
+        | {
+            name + suffix: getattr(checks[limit.label], name)
+            for suffix, checks in (("", new), ("_before", old))
+            for name in ("value", "used", "breached")
+        }
+        | {"unchecked": new[limit.label].unchecked}
+        for limit in limits
+    ]
+
+
+def _change(title: str, row: Row, column: str, written: Callable[[float], str] = number) -> dict[str, str]:
+    return {f"{title} before": written(row[f"{column}_before"]), f"{title} after": written(row[column])}
+
+
+def _share(value: float) -> str:
+    return f"{value:.1%}" if math.isfinite(value) else ""
+
+
+def _risk_cells(row: Row) -> Row:
+    change = {"change": f"{row['var'] / row['var_before'] - 1:+.1%}" if row["var_before"] else ""}
+    return {"level": percent(row["level"])} | _change("VaR", row, "var") | change | _change("ES", row, "es")
+
+
+def _contribution_cells(row: Row) -> Row:
+    title = f"part of {percent(row['level'])} VaR"
+    return (
+        {"asset": row["asset"]}
+        | _change(title, row, "var_contribution")
+        | _change("exposure", row, "exposure")
+    )
+
+
+def _limit_cells(row: Row) -> Row:
+    ceiling = (
+        number(row["ceiling"]) if row["unit"] == "money" else _share(row["ceiling"]).replace("%", "% of NAV")
+    )
+    verdict = {True: "OVER THE LIMIT", False: "within", None: f"NOT CHECKED, as {row['unchecked']}"}
+    return (
+        {"limit": row["name"], "ceiling": ceiling}
+        | _change("used", row, "used", _share)
+        | {"verdict": verdict[row["breached"]]}
+    )
+
+
+_FOR_PEOPLE = {"risk": _risk_cells, "contributions": _contribution_cells, "limits": _limit_cells}

@@ -118,7 +118,7 @@ def check_scenarios(scenarios: Mapping[str, Scenario], portfolios: Collection[st
 
 
 def scenarios_for(portfolio: str, stated: Mapping[str, Scenario]) -> dict[str, Scenario]:
-    """Those of the settings that apply to a portfolio, and the well-known periods that they do not replace."""
+    """Those of the settings that apply to a portfolio, and the well-known periods not replaced."""
     own = {
         name: each for name, each in stated.items() if each.portfolios is None or portfolio in each.portfolios
     }
