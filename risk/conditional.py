@@ -41,7 +41,7 @@ def conditional_mean(given: Floats, others: Floats, moves: Floats) -> Conditiona
     minor components of the given series, are multiplied by max(0, 1 - (3 / t)^4), where t is the slope over
     White's standard error. Otherwise two shocks that pull near twins apart would multiply mere noise.
 
-    >>> past = np.random.default_rng(0).multivariate_normal([0, 0], [[4, 2], [2, 4]], 5000)
+    >>> past = np.random.default_rng(0).multivariate_normal([0, 0], [[4, 2], [2, 4]], 50_000)
     >>> conditional_mean(past[:, :1], past[:, 1:], np.array([-0.2])).moves.round(2).tolist()
     [-0.1]
     """
