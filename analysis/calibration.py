@@ -59,7 +59,7 @@ class Calibration:
     def compute(self, wanted: Flags, reason: str | None, skipped: np.datetime64 | None = None) -> Batch:
         """The rows for the wanted days. `skipped` is the first due date that the members lack."""
         batch, days, levels = Batch(), np.flatnonzero(wanted), len(self._levels)
-        result = calibrate(self._history(), self._levels, self._rate, self._lead)
+        result = self.combine(self.history())
         own = np.where(self.dates[days] > (NEVER if skipped is None else skipped), PARTIAL_HISTORY, OK)
         floor = np.where(result.floored[days], FLOORED, OK)
         unsettled = np.isnan(self._column("pnl")[days, 0, 0])
@@ -85,11 +85,14 @@ class Calibration:
         batch.add(CONTRIBUTIONS, columns | self._by_asset(result, wanted))
         return batch
 
+    def combine(self, history: History) -> Calibrated:
+        return calibrate(history, self._levels, self._rate, self._lead)
+
     def _column(self, name: str) -> np.ndarray:
         """A column of the members' forecasts, shaped (days, members, levels)."""
         return self._rows[name].to_numpy().reshape(-1, len(self._members), len(self._levels))
 
-    def _history(self) -> History:
+    def history(self) -> History:
         found = self._reader.quantiles(self._rows, self._levels[0])
         quantiles = matrix_of(found).reshape(len(self.dates), len(self._members), -1)
         outcomes = {name: self._column(name)[:, 0, 0] for name in ("target_date", "pnl")}
@@ -121,14 +124,14 @@ class Calibration:
             shares = self._weighted(found[f"{measure}_contribution"], weights)
             alone = self._weighted(found[f"standalone_{measure}"], weights)
             totals, scales = getattr(result, measure)[wanted].ravel(), result.scale[wanted].ravel()
-            columns[f"{measure}_contribution"] = list(map(_summing_to, shares, totals))
+            columns[f"{measure}_contribution"] = list(map(summing_to, shares, totals))
             columns[f"standalone_{measure}"] = list(map(np.multiply, alone, scales))
             causes = found[f"{measure}_by_factor"]
             columns[f"{measure}_by_factor"] = [None] * len(totals)
             if causes.null_count < len(causes):
                 weighted = zip(self._weighted(pc.fill_null(causes, []), weights), totals, strict=True)
                 columns[f"{measure}_by_factor"] = [
-                    _summing_to(x, total) if len(x) else None for x, total in weighted
+                    summing_to(x, total) if len(x) else None for x, total in weighted
                 ]
         return columns
 
@@ -144,7 +147,7 @@ class Calibration:
         ]
 
 
-def _summing_to(shares: Floats, total: float) -> Floats:
+def summing_to(shares: Floats, total: float) -> Floats:
     """Spread the correction by the size of each share. Scaling would explode where shares cancel out."""
     sizes = np.abs(shares) if shares.any() else np.ones(len(shares))
     return shares + (total - shares.sum()) * sizes / sizes.sum()

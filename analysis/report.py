@@ -12,6 +12,7 @@ from tailwatch.analysis.charts import refitted_charts, stored_charts
 from tailwatch.analysis.dated_portfolio import DatedPortfolio
 from tailwatch.analysis.headline import Headline
 from tailwatch.analysis.latest import LatestForecasts, latest_forecasts
+from tailwatch.analysis.stress_tests import reported_stress_tests
 from tailwatch.analysis.warnings import current_warnings, dated_warnings, degraded
 from tailwatch.config import InputError, Settings, TailwatchError
 from tailwatch.config.portfolios import Portfolio
@@ -22,6 +23,7 @@ from tailwatch.storage.queries import coverage, forecasts, instruments, ledger, 
 from tailwatch.storage.queries.forecasts import Contribution, PartContribution, StoredForecast
 from tailwatch.storage.queries.ledger import Scope
 from tailwatch.storage.queries.runs import StoredRun
+from tailwatch.storage.queries.stress import StressTest
 from tailwatch.storage.store import Store
 from tailwatch.storage.views import Views
 
@@ -58,6 +60,7 @@ class PortfolioFigures:
     parts: list[PartContribution]
     factors: list[instruments.FactorContribution]
     sensitivities: list[instruments.HoldingSensitivities]
+    stress: list[StressTest]
     validation: Validation
     origins: list[StoredForecast]
     charts: Row
@@ -120,7 +123,7 @@ def _portfolio(
     exposures = latest.held.by_asset
     change, charts = _refitted(views, portfolios, member, exposures, before, now)
     zones = tests.zones(now.model, now.horizon, now.level)
-    outcome, used = ledger.settled_at_close(views, scope, now), latest.limit_used(held.limit)
+    outcome = ledger.settled_at_close(views, scope, now)
     contributions = defaultdict(list)
     for row in forecasts.contributions(views, name, as_of):
         contributions[row.model, row.horizon, row.level].append(row)
@@ -130,7 +133,7 @@ def _portfolio(
         held=held,
         models=models,
         member=portfolios.settings.direct_behind(name, now.model) or member,
-        headline=Headline(now, before, change.parts, change.unsplit, outcome, zones, used),
+        headline=Headline(now, before, change.parts, change.unsplit, outcome, zones, latest.limits),
         forecasts={(row.model, row.horizon, row.level): row for row in latest.forecasts},
         exposures=exposures,
         shares=latest.shares,
@@ -139,6 +142,7 @@ def _portfolio(
         parts=forecasts.part_contributions(views, now) if held.parts else [],
         factors=instruments.factor_contributions(views, now) if latest.held.unit_value else [],
         sensitivities=instruments.sensitivities(views, name, as_of) if latest.held.unit_value else [],
+        stress=reported_stress_tests(views, portfolios, latest.held),
         validation=_validation(views, tests, scope, held),
         origins=list({(row.model, row.commit, row.timing): row for row in latest.forecasts}.values()),
         charts=stored_charts(views, tests, latest, models) | charts | {"member": member},

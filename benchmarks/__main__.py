@@ -19,6 +19,7 @@ ON_REQUEST = (
     "short_histories",
     "fund",
     "instruments",
+    "stress",
 )
 NEED_NO_DATA = ("reader",)
 

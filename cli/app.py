@@ -14,8 +14,8 @@ from tailwatch.config.interrupts import is_interrupt
 COMMANDS = {
     "Set up": ("demo", "init", "inspect", "models"),
     "Produce": ("run", "backfill", "serve", "findings", "accept"),
-    "Read": ("status", "report", "query"),
-    "Analyse": ("compare", "diagnose", "stress", "optimize", "aggregate"),
+    "Read": ("status", "limits", "report", "query"),
+    "Analyse": ("compare", "diagnose", "stress", "whatif", "optimize", "aggregate"),
     "Audit": ("explain", "replay", "verify", "annotate"),
 }
 

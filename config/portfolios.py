@@ -8,6 +8,7 @@ from pydantic import Field, StrictFloat, field_validator, model_validator
 
 from tailwatch.config.errors import unknown
 from tailwatch.config.holdings import ONLY_FOR, HoldingsSource, PathOrSource, as_source
+from tailwatch.config.limits import Nav, RiskLimit
 from tailwatch.config.margins import MarginSpec
 from tailwatch.config.section import Currency, FilePath, Section
 
@@ -55,7 +56,14 @@ class Portfolio(Section):
     draws: int = Field(4096, ge=1024, le=2**20)
     seed: int = Field(0, ge=0, lt=2**63)
     limit: Limit | None = None
+    limits: tuple[RiskLimit, ...] = ()
+    nav: Nav | None = None
     actual_pnl: FilePath | None = None
+
+    @property
+    def all_limits(self) -> tuple[RiskLimit, ...]:
+        """`limit`, if it is set, and then `limits`."""
+        return (RiskLimit(**self.limit.model_dump()), *self.limits) if self.limit else self.limits
 
     @property
     def source(self) -> HoldingsSource | None:

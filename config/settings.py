@@ -16,8 +16,10 @@ from tailwatch.config.errors import InputError, listed, unknown
 from tailwatch.config.exchanges import Exchange
 from tailwatch.config.instrument_files import with_listed_instruments
 from tailwatch.config.instruments import Terms, check_curves
+from tailwatch.config.limits import with_limits_met
 from tailwatch.config.models import Model, ModelSpec
 from tailwatch.config.portfolios import FIRST_MODELS, Portfolio, leaves
+from tailwatch.config.scenarios import ScenarioTables, check_scenarios
 from tailwatch.config.section import FilePath, Section, TimeZone, explain
 from tailwatch.config.sources import Asset, Source
 
@@ -55,6 +57,7 @@ class Settings(Section):
     instrument_files: tuple[FilePath, ...] = Field((), exclude=True)
     portfolios: dict[str, Portfolio] = Field(min_length=1)
     models: dict[str, ModelSpec] = Field(default_factory=dict)
+    scenarios: ScenarioTables = Field(default_factory=dict)
     schedule: Schedule = Field(default_factory=Schedule)
 
     @model_validator(mode="before")
@@ -78,7 +81,7 @@ class Settings(Section):
                     found = listed(sorted(currency or "no currency" for currency in currencies))
                     raise ValueError(f"{name} and its parts are in {found}; give them one currency")
                 checked[name] = portfolio.model_copy(update={"currency": currencies.pop()})
-        return checked
+        return with_limits_met(checked)
 
     @model_validator(mode="after")
     def _models_fit_their_portfolios(self) -> Self:
@@ -88,6 +91,7 @@ class Settings(Section):
         if both := sorted(self.instruments.keys() & self.assets.keys()):
             raise ValueError(f"{listed(both)} is both an asset and an instrument; rename the instrument")
         check_curves(self.instruments, self.curves)
+        check_scenarios(self.scenarios, self.portfolios)
         for name, portfolio in self.portfolios.items():
             if self.spec("direct").method != "direct" and "models" not in portfolio.model_fields_set:
                 # The user's own model of that name is no default.

@@ -19,12 +19,14 @@ from tailwatch.storage.store import Store
 from tailwatch.storage.tables import RUNS
 from tailwatch.storage.writer import Writer
 from tailwatch.tasks.announce.task import announce, close, report
+from tailwatch.tasks.backtest.limits_task import check_limits
 from tailwatch.tasks.backtest.task import calibrate, recompute_coverage, settle_ledger
 from tailwatch.tasks.forecast.task import plan_jobs
 from tailwatch.tasks.ingest.task import ingest
 from tailwatch.tasks.notices import Notice, failure, has_failure
 from tailwatch.tasks.request import Request
 from tailwatch.tasks.run import Run
+from tailwatch.tasks.stress.task import stress
 
 
 class RunFailedError(TailwatchError):
@@ -111,6 +113,8 @@ def _pipeline(
         if added:
             notices += settle_ledger(writer, portfolios)
         notices += recompute_coverage(writer, portfolios)
+        notices += check_limits(writer, portfolios, request)
+        notices += stress(writer, portfolios)
         notices += announce(writer, portfolios, notices)
         if run.settings.report:
             notices += report(writer, portfolios, run.settings.report, request.last)

@@ -90,6 +90,12 @@ class PortfolioSet:
         read, terms = self._stated[name].notes if name in self._stated else (), self._last_terms(name)
         return *read, *doubts_about_terms(terms, self._described, self.market), *lapses(terms, self.market)
 
+    def reads_weights(self, name: str) -> bool:
+        """Whether the portfolio's positions file gives weights."""
+        if self.settings.portfolio(name).positions and name not in self._stated:
+            self._stated[name] = read_stated(self.settings, name, self.market)
+        return name in self._stated and self._stated[name].kind == "weights"
+
     def sold_on(self, name: str) -> date | None:
         """The date from which the portfolio holds nothing, if the prices reach it."""
         last = self.holdings(name)[-1]

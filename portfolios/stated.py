@@ -20,6 +20,7 @@ class Stated(NamedTuple):
 
     statements: list[Statement]
     notes: tuple[str, ...] = ()
+    kind: str = ""  # What a file gives: units, weights, values or trades.
 
     @property
     def assets(self) -> list[str]:
@@ -48,7 +49,7 @@ def read_stated(settings: Settings, name: str, market: Market) -> Stated:
         notes += doubts_about(table, statements, market)
     else:
         statements = _snapshots(table, file, portfolio)
-    return Stated(statements, tuple(f"{origin}: {note}" for note in notes))
+    return Stated(statements, tuple(f"{origin}: {note}" for note in notes), file.kind)
 
 
 def _snapshots(table: pd.DataFrame, file: Positions, portfolio: Portfolio) -> list[Statement]:

@@ -198,10 +198,36 @@ COVERAGE = Table(
 STRESSED_RISK = Table(
     "stressed_risk", _DAY | {"level": REAL}, {"var": REAL, "es": REAL, "first_date": DATE, "last_date": DATE}
 )
+# It has the horizons beyond one day, and its view adds those of STRESSED_RISK.
+STRESSED_RISK_BY_HORIZON = Table(
+    "stressed_risk_by_horizon", _DAY | {"horizon": INT, "level": REAL}, STRESSED_RISK.values
+)
+NAVS = Table("navs", {"portfolio": TEXT, "date": DATE}, {"nav": REAL})
+LIMIT_CHECKS = Table(
+    "limit_checks",
+    _DAY | {"name": TEXT},
+    {
+        **{"value": REAL, "ceiling": REAL, "breached": FLAG, "days_in_breach": INT, "reportable": FLAG},
+        **{"status": TEXT, "unit": TEXT, "risk": REAL, "nav": REAL, "ratio": REAL, "breached_since": DATE},
+        **{"overshootings": INT, "missing": INT, "rule": TEXT, "reference": TEXT, "model": TEXT},
+        **{"measure": TEXT, "horizon": INT, "level": REAL, "fingerprint": TEXT, "present": FLAG},
+    },
+)
 ASSESSMENTS = Table(
     "assessments",
     {"portfolio": TEXT},
     {"as_of": DATE, "flat_since": DATE, "gaps": pa.list_(DATE), "not_due": pa.list_(DATE), "digest": TEXT},
+)
+STRESS_RESULTS = Table(
+    "stress_results",
+    _DAY | {"scenario": TEXT},
+    {
+        **dict.fromkeys(("pnl", "proxied_share"), REAL),
+        **dict.fromkeys(("status", "description", "note"), TEXT),
+        **dict.fromkeys(("assets", "proxied", "factors", "sources"), TEXTS),
+        **dict.fromkeys(("asset_pnl", "closes", "stressed"), REALS),
+        "present": FLAG,
+    },
 )
 NOTES = Table("notes", {}, {"portfolio": TEXT, "target_date": DATE, "model": TEXT, "note": TEXT, "who": TEXT})
 

@@ -122,6 +122,20 @@ SELECT
     list_sum([x * es_contribution[i] / exposures[i] FOR x, i IN own]) AS es_contribution
 FROM split ORDER BY portfolio, model, as_of, horizon, level, part;
 
+CREATE VIEW stress_results AS
+SELECT portfolio, as_of, scenario, pnl, status, proxied_share, description, note
+FROM latest.stress_results WHERE present ORDER BY portfolio, as_of, pnl NULLS LAST, scenario;
+
+CREATE VIEW stress_positions AS
+SELECT portfolio, as_of, scenario, unnest(assets) AS asset, unnest(asset_pnl) AS pnl,
+    unnest([list_contains(proxied, name) FOR name IN assets]) AS proxied
+FROM latest.stress_results WHERE present ORDER BY portfolio, as_of, scenario, asset;
+
+CREATE VIEW stress_moves AS
+SELECT portfolio, as_of, scenario, unnest(factors) AS factor, unnest(closes) AS close,
+    unnest(stressed) AS stressed, unnest(sources) AS source
+FROM latest.stress_results WHERE present ORDER BY portfolio, as_of, scenario, factor;
+
 CREATE VIEW ledger AS
 SELECT * EXCLUDE (forecast_commit, "commit", run_id, written_at) FROM latest.ledger
 ORDER BY portfolio, model, as_of, horizon, level;
@@ -139,6 +153,19 @@ SELECT c.* EXCLUDE ("commit", run_id, written_at)
 FROM stored.coverage c SEMI JOIN latest.assessments a ON c."commit" = a."commit" AND c.portfolio = a.portfolio
 WHERE c."commit" IN ($assessed)
 ORDER BY c.portfolio, model, horizon, level, span, test;
+
+CREATE VIEW stressed_risk_by_horizon AS
+SELECT * EXCLUDE ("commit", run_id, written_at)
+FROM (FROM latest.stressed_risk_by_horizon UNION ALL BY NAME SELECT *, 1 AS horizon FROM latest.stressed_risk)
+ORDER BY portfolio, as_of, horizon, level;
+
+CREATE VIEW stressed_risk_by_horizon_history AS
+FROM stored.stressed_risk_by_horizon UNION ALL BY NAME SELECT *, 1 AS horizon FROM stored.stressed_risk
+ORDER BY portfolio, as_of, horizon, level, "commit";
+
+CREATE VIEW limit_checks AS
+SELECT * EXCLUDE (present, "commit", run_id, written_at) FROM latest.limit_checks
+WHERE present ORDER BY portfolio, as_of, name;
 
 CREATE VIEW gaps AS
 SELECT portfolio, unnest(gaps) AS as_of FROM latest.assessments ORDER BY ALL;

@@ -13,6 +13,7 @@ from tailwatch.config.portfolios import Portfolio
 from tailwatch.config.precision import NEVER_REFUSED
 from tailwatch.portfolios.periods import HoldingPeriod
 from tailwatch.portfolios.portfolio_set import PortfolioSet
+from tailwatch.portfolios.rule_history import check_history
 from tailwatch.prices.merge import refusals
 from tailwatch.prices.positions import read_pnl
 from tailwatch.prices.universe import Universe
@@ -69,6 +70,7 @@ def preflight(portfolios: PortfolioSet, request: Request, views: Views, fetched:
             check_quotes(portfolios, request, name, views)
             periods = portfolios.periods(name)
             _check_range(request, portfolio, periods)
+            check_history(settings, name, periods)
             _check_definitions(settings, request, name, spans, views)
             _check_valuation(portfolios, request, name, periods, views)
             if lack := lack_of_draws(settings, name):
@@ -129,8 +131,9 @@ def _check_definitions(
             models.append(span.model)
     if models:
         only = "".join(f" --model {model}" for model in models) if keys <= {"members", "levels"} else ""
+        changed = listed(sorted(keys)).replace("levels", "levels, which include those that limits need")
         raise InputError(
-            f"the settings of {listed(models)} have changed ({listed(sorted(keys))}) since the stored "
+            f"the settings of {listed(models)} have changed ({changed}) since the stored "
             "forecasts were made, and one backtest cannot mix the two. Undo the change, use a new name "
             f"for the model or the portfolio, or recompute up to the last date with: {RESTATE}{only}"
         )
