@@ -22,6 +22,7 @@ ON_REQUEST = (
     "fund",
     "instruments",
     "soak",
+    "stress",
 )
 NEED_NO_DATA = ("reader", "soak")
 

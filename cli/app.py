@@ -14,8 +14,8 @@ from tailwatch.config.interrupts import is_interrupt
 COMMANDS = {
     "Set up": ("demo", "init", "inspect", "models"),
     "Produce": ("run", "backfill", "serve", "findings", "accept"),
-    "Read": ("status", "check", "report", "query", "export"),
-    "Analyse": ("compare", "backtest", "diagnose", "stress", "optimize", "aggregate"),
+    "Read": ("status", "check", "limits", "report", "query", "export"),
+    "Analyse": ("compare", "backtest", "diagnose", "stress", "whatif", "optimize", "aggregate"),
     "Audit": ("explain", "replay", "verify", "copy", "annotate"),
 }
 

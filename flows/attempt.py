@@ -1,5 +1,6 @@
 """One pass through the steps, which is recorded and, if it fails, alerted on however it ends."""
 
+from tailwatch.storage.backend import ConflictError
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -8,7 +9,7 @@ from pathlib import Path
 from prefect.runtime import flow_run
 
 from tailwatch.config import InputError, Settings, TailwatchError, load_settings
-from tailwatch.config.errors import ConflictError, SourceError, StoreError
+from tailwatch.config.errors import SourceError, StoreError
 from tailwatch.config.interrupts import is_interrupt
 from tailwatch.config.notify import Notify
 from tailwatch.flows.naming import scheduled_on

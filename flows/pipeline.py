@@ -1,5 +1,7 @@
 """The daily flow and the backfill flow."""
 
+from tailwatch.tasks.backtest.task import check_limits
+from tailwatch.tasks.stress.task import stress
 import logging
 from datetime import UTC, date, datetime, timedelta
 
@@ -113,6 +115,8 @@ def _pipeline(
         if added:
             notices += step(settle_ledger, writer, portfolios)
         notices += step(recompute_coverage, writer, portfolios)
+        notices += step(check_limits, writer, portfolios, request)
+        notices += step(stress, writer, portfolios)
         notices += step(announce, writer, run, portfolios, notices)
         attempt.notify()
         if output := run.settings.report:

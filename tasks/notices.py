@@ -1,11 +1,11 @@
 """What a run has to say."""
 
+from tailwatch.storage.backend import ConflictError
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from tailwatch.config import TailwatchError
-from tailwatch.config.errors import ConflictError
 from tailwatch.config.interrupts import is_interrupt
 
 
