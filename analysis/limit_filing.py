@@ -58,12 +58,16 @@ def filings(
         return []
     if tested := coverage.last_runs(views).get(name):
         settings = runs.settings_of(views, tested.run_id)
+    # The loss on the day of a sale is the last, and has no check.
+    sold = tested.flat_since if tested else None
+    start, end = (
+        np.datetime64(day, "D")
+        for day in (first or checks["as_of"].min(), last or sold or checks["as_of"].max())
+    )
     due = due_dates(views, Scope.of(settings, name))
-    start, end = np.datetime64(first or checks["as_of"].min(), "D"), np.datetime64(last or date.max)
     days = overshootings(one_day_ledger(views, settings, [name]), due)
     losses = days.index.to_numpy("datetime64[D]")
-    owed = due[(due >= start) & (due <= np.datetime64(last or checks["as_of"].max(), "D"))]
-    days = days[(losses >= start) & (losses <= end)]
+    owed, days = due[(due >= start) & (due <= end)], days[(losses >= start) & (losses <= end)]
     return [_filing(rows, owed, days) for _, rows in checks.groupby("name")]
 
 
