@@ -1,6 +1,5 @@
 """One pass through the steps, which is recorded and, if it fails, alerted on however it ends."""
 
-from tailwatch.storage.backend import ConflictError
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ from tailwatch.flows.steps import Steps
 from tailwatch.portfolios.kept_defaults import with_kept_defaults
 from tailwatch.prices.calendars import check_amendments, check_exchange
 from tailwatch.prices.sources.secrets import read_blocks_with
+from tailwatch.storage.backend import ConflictError
 from tailwatch.storage.store import Store
 from tailwatch.storage.writer import Writer
 from tailwatch.tasks.announce.events import failure_event, settings_event

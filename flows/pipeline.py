@@ -1,7 +1,5 @@
 """The daily flow and the backfill flow."""
 
-from tailwatch.tasks.backtest.task import check_limits
-from tailwatch.tasks.stress.task import stress
 import logging
 from datetime import UTC, date, datetime, timedelta
 
@@ -20,12 +18,13 @@ from tailwatch.flows.steps import Steps
 from tailwatch.flows.waiting import pause
 from tailwatch.storage.transaction import redone_on_conflict
 from tailwatch.tasks.announce.task import announce, report
-from tailwatch.tasks.backtest.task import calibrate, recompute_coverage, settle_ledger
+from tailwatch.tasks.backtest.task import calibrate, check_limits, recompute_coverage, settle_ledger
 from tailwatch.tasks.forecast.task import plan_jobs
 from tailwatch.tasks.ingest.task import ingest
 from tailwatch.tasks.notices import Notice, has_failure, isolated
 from tailwatch.tasks.request import Request
 from tailwatch.tasks.step import log
+from tailwatch.tasks.stress.task import stress
 
 MOST_AWAITED = 5
 

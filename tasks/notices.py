@@ -1,12 +1,12 @@
 """What a run has to say."""
 
-from tailwatch.storage.backend import ConflictError
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from tailwatch.config import TailwatchError
 from tailwatch.config.interrupts import is_interrupt
+from tailwatch.storage.backend import ConflictError
 
 
 class Notice(NamedTuple):

@@ -1,10 +1,7 @@
 """What is news, which alerts have been raised, and which of them are still to be delivered."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
-
-import pyarrow as pa
 
 from tailwatch.prices.quality import Finding
 from tailwatch.storage.queries.typed import column, read
@@ -22,18 +19,6 @@ class Alert:
     message: str
     details: str
     facts: list[str]
-
-
-@dataclass(frozen=True)
-class LimitBreach:
-    """A `value` above its `ceiling`, on the last of `days_in_breach` forecast dates in a row."""
-
-    portfolio: str
-    as_of: date
-    name: str
-    value: float
-    ceiling: float
-    days_in_breach: int
 
 
 @dataclass(frozen=True)
@@ -100,29 +85,3 @@ def corrections_since(views: Views, commit: int) -> list[CorrectedClose]:
             FROM carried c WHERE c.asset = v.asset AND as_of = v.date AND known_commit < v."commit"
         )) ORDER BY asset, date, "commit" """
     return read(views, CorrectedClose, sql, commit=commit)
-
-
-def var_breaches(views: Views, limits: list[Mapping[str, object]], commit: int) -> list[LimitBreach]:
-    """Breaches of one-day VaR `limits`, each a `portfolio`, `model`, `level` and `ceiling`.
-
-    They are that of the latest date, and the last of each spell among the dates by which the forecasts
-    have advanced since a commit. A backfill of the past therefore adds none.
-    """
-    if not limits:
-        return []
-    sql = """WITH days AS (
-            SELECT portfolio, as_of, any_value(ceiling) AS ceiling, arg_max(var, "commit") AS value,
-                min("commit") AS first_commit
-            FROM stored.forecasts JOIN limits USING (portfolio, model, level) WHERE horizon = 1
-            GROUP BY portfolio, as_of
-        ), spells AS (
-            SELECT *,
-                count(*) FILTER (value <= ceiling) OVER (PARTITION BY portfolio ORDER BY as_of) AS spell,
-                as_of = max(as_of) OVER own
-                    OR as_of > max(as_of) FILTER (first_commit <= $commit) OVER own AS is_news
-            FROM days WINDOW own AS (PARTITION BY portfolio)
-        )
-        SELECT portfolio, max(as_of) AS as_of, 'VaR' AS name, arg_max(value, as_of) AS value,
-            any_value(ceiling) AS ceiling, count(*) AS days_in_breach
-        FROM spells WHERE value > ceiling GROUP BY portfolio, spell HAVING bool_or(is_news) ORDER BY 1, 2"""
-    return read(views, LimitBreach, sql, limits=pa.Table.from_pylist(limits), commit=commit)

@@ -11,10 +11,11 @@ from typing import Any
 from tailwatch.config import Settings
 from tailwatch.config.errors import listed
 from tailwatch.prices.quality import Finding
-from tailwatch.storage.queries.alerts import CorrectedClose, LimitBreach
+from tailwatch.storage.queries.alerts import CorrectedClose
 from tailwatch.storage.queries.coverage import Zone
 from tailwatch.storage.queries.forecasts import SeriesKey
 from tailwatch.storage.queries.ledger import ScopedRow
+from tailwatch.storage.queries.limits import LimitCheck
 from tailwatch.tasks.notices import Notice
 
 ZONES = ("green", "amber", "red")
@@ -77,17 +78,30 @@ def zone_events(before: Mapping[SeriesKey, Zone], now: Mapping[SeriesKey, Zone])
         yield Event("zone-worsened", portfolio, f"the zone has worsened: {moves}", facts, rows)
 
 
-def limit_events(breaches: Iterable[LimitBreach]) -> Iterator[Event]:
+def limit_events(breaches: Iterable[LimitCheck]) -> Iterator[Event]:
     """One for each portfolio, date and limit."""
     for row in breaches:
-        text = (
-            f"as of {row.as_of} the {row.name} limit is breached: {_figure(row.value)} is "
-            f"{row.value / row.ceiling:.0%} of the {_figure(row.ceiling)} allowed"
+        value, ceiling = (
+            _figure(x) if row.unit == "money" else f"{x:.2%} of NAV"
+            for x in (row.value or 0, row.ceiling or 0)
         )
+        used = f"{row.used:.0%} of" if row.used else "over"
+        text = f"as of {row.as_of} the {row.name} limit is breached: {value} is {used} the {ceiling} allowed"
         if row.days_in_breach > 1:
             text += f" ({row.days_in_breach:,} days in a row)"
+        if row.reportable:
+            text += ". Under its rule, this is reportable"
         facts = [f"{row.as_of} {row.name}"]
         yield Event("limit-breached", row.portfolio, text, facts, [asdict(row)], {"limit": row.name})
+
+
+def overshooting_events(latest: Iterable[LimitCheck]) -> Iterator[Event]:
+    """One for each count of overshootings in a quarter that is reportable with no limit breached."""
+    for row in latest:
+        if row.reportable and row.overshootings and not row.breached:
+            text = f"as of {row.as_of}, {row.overshootings} overshootings in 250 days are reportable under {row.name}"
+            facts = [f"{row.name} {row.overshootings} {row.as_of.year} {(row.as_of.month - 1) // 3}"]
+            yield Event("limit-reportable", row.portfolio, text, facts, [asdict(row)], {"limit": row.name})
 
 
 def finding_events(findings: Sequence[Finding]) -> Iterator[Event]:

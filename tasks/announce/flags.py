@@ -13,7 +13,7 @@ PRICE_FLAGS = {
     "late": ("note", "a close is missing though its exchange traded"),
     "mostly-carried": ("note", "most of the book has no fresh close"),
     "proxied": ("note", "a stand-in fills part of an asset's history"),
-    "unpriced": ("note", "an asset is left out, as it had had no close yet,"),
+    "unpriced": ("note", "a holding is left out, as it had had no close yet or had lapsed,"),
     "suspended": ("stale", "a close is carried for more than max_carry_days"),
     "set-aside": ("degraded", "a doubtful close (see 'tailwatch findings') is set aside"),
 }

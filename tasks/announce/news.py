@@ -1,9 +1,9 @@
 """What the store has gained that nobody has been told of."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from tailwatch.config import Settings
-from tailwatch.storage.queries import alerts, coverage, ledger, runs
+from tailwatch.storage.queries import alerts, coverage, ledger, limits, runs
 from tailwatch.storage.queries.ledger import ScopedRow
 from tailwatch.storage.store import Store
 from tailwatch.storage.views import Views
@@ -24,7 +24,8 @@ def new_exceptions(views: Views, settings: Settings, since: int) -> list[ScopedR
 def news(store: Store, views: Views, settings: Settings, since: int) -> Iterator[events.Event]:
     """The events, other than exceptions, that the commits after `since` call for."""
     zones_then = coverage.zones(Views(store.snapshot(since))) if since else {}
-    yield from events.limit_events(alerts.var_breaches(views, _var_limits(settings), since))
+    yield from events.limit_events(limits.breaches_since(views, since))
+    yield from events.overshooting_events(limits.latest(views))
     yield from events.zone_events(zones_then, coverage.zones(views))
     yield from events.finding_events(alerts.grave_since(views, since))
     yield from events.correction_events(alerts.corrections_since(views, since))
@@ -34,11 +35,3 @@ def untold_flags(views: Views, since: int) -> Iterator[Notice]:
     """The flags on the forecasts of runs that died after commit `since`."""
     for run_id in [*runs.cut_short(views, since), *(run.run_id for run in killed_runs(views))]:
         yield from flag_notices(views, run_id, since)
-
-
-def _var_limits(settings: Settings) -> list[Mapping[str, object]]:
-    return [
-        {"portfolio": name, "model": settings.headline(name), "level": limit.level, "ceiling": limit.var}
-        for name, portfolio in settings.portfolios.items()
-        if (limit := portfolio.limit)
-    ]

@@ -13,6 +13,7 @@ from tailwatch.storage.tables import ASSESSMENTS, LEDGER
 from tailwatch.storage.writer import Writer
 from tailwatch.tasks.backtest.calibrate import calibrated_rows
 from tailwatch.tasks.backtest.coverage import coverage_rows
+from tailwatch.tasks.backtest.limits import store_limit_checks
 from tailwatch.tasks.backtest.settle import settle
 from tailwatch.tasks.notices import Notice, isolated, note
 from tailwatch.tasks.request import Request
@@ -85,4 +86,15 @@ def recompute_coverage(writer: Writer, portfolios: PortfolioSet) -> list[Notice]
             text = f"the backtests leave out {count:,} ledger rows made under earlier settings"
             notices.append(note(f"portfolio {name}", text))
     log(f"Tested {counted(len(tested), 'ledger row')} of {counted(len(scopes), 'portfolio')}")
+    return notices
+
+
+@task(name="check limits", **UNCACHED)
+def check_limits(writer: Writer, portfolios: PortfolioSet, request: Request) -> list[Notice]:
+    """Hold each portfolio's headline forecasts against its limits."""
+    before = writer.views().snapshot.commit
+    notices = store_limit_checks(writer, portfolios, request)
+    log(
+        "Stored checks of limits" if writer.views().snapshot.commit > before else "No check of a limit is due"
+    )
     return notices

@@ -1,6 +1,7 @@
 """Events, and how a run is recorded."""
 
 import re
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
@@ -11,14 +12,20 @@ from tailwatch.config.processes import this_process
 from tailwatch.flows.pipeline import RunFailedError, daily
 from tailwatch.portfolios.kept_defaults import with_kept_defaults
 from tailwatch.storage import open_views
-from tailwatch.storage.queries.alerts import LimitBreach, var_breaches
 from tailwatch.storage.queries.coverage import Zone
+from tailwatch.storage.queries.limits import LimitCheck
 from tailwatch.storage.store import Store
-from tailwatch.storage.tables import FORECASTS, RUNS
+from tailwatch.storage.tables import RUNS
 from tailwatch.storage.transaction import Transaction
 from tailwatch.storage.writer import Writer
 from tailwatch.tasks.announce import outbox
-from tailwatch.tasks.announce.events import Event, limit_events, notice_events, zone_events
+from tailwatch.tasks.announce.events import (
+    Event,
+    limit_events,
+    notice_events,
+    overshooting_events,
+    zone_events,
+)
 from tailwatch.tasks.announce.killed import killed_runs
 from tailwatch.tasks.notices import Notice
 from tests.processes import free_port
@@ -88,12 +95,19 @@ def scheduled(project, **parameters):
 
 
 def test_a_limit_event_gives_the_figures_of_any_named_limit():
-    (event,) = limit_events([LimitBreach("fund", date(2024, 3, 1), "ucits", 360_000, 90_000, 3)])
+    check = LimitCheck("fund", date(2024, 3, 1), "ucits", 360_000, 90_000, True, 3, False, "ok", "money", "")
+    (event,) = limit_events([check])
     assert event.text == (
         "as of 2024-03-01 the ucits limit is breached: 360,000 is 400% of the 90,000 allowed "
         "(3 days in a row)"
     )
     assert event.labels == {"limit": "ucits"}
+    (event,) = limit_events([replace(check, value=0.25, ceiling=0.2, unit="nav", reportable=True)])
+    assert "25.00% of NAV is 125% of the 20.00% of NAV allowed" in event.text
+    assert event.text.endswith("this is reportable")
+    within = replace(check, breached=False, reportable=True, overshootings=5)
+    (event,) = overshooting_events([check, within, replace(within, reportable=False)])
+    assert "5 overshootings in 250 days are reportable under ucits" in event.text
 
 
 def test_a_notice_is_the_same_news_after_midnight_if_it_names_a_date():
@@ -103,24 +117,6 @@ def test_a_notice_is_the_same_news_after_midnight_if_it_names_a_date():
     old = "the latest close, of 2023-12-01, is {} days old"
     assert facts(old.format(31), 1) == facts(old.format(32), 2)
     assert facts("it is down", 1) != facts("it is down", 2)
-
-
-@pytest.mark.parametrize(
-    ("since", "expected"),
-    [(0, [(7, 1)]), (1, [(4, 3), (7, 1)]), (2, [(7, 1)])],
-    ids=["first run", "after an outage", "nothing new"],
-)
-def test_breaches_are_those_of_the_latest_date_and_of_spells_that_a_run_passed_over(
-    tmp_path, since, expected
-):
-    writer, series = Writer(Store(tmp_path)), {"portfolio": "book", "model": "t", "level": 0.99}
-    for var_by_day in ({1: 9, 2: 11}, {3: 12, 4: 13, 5: 10, 6: 9, 7: 40}):
-        empty = dict.fromkeys(FORECASTS.schema.names) | series | {"horizon": 1}
-        rows = [empty | {"as_of": date(2024, 1, day), "var": var} for day, var in var_by_day.items()]
-        with writer.commit("forecast") as commit:
-            commit.add(FORECASTS, FORECASTS.rows(rows))
-    found = var_breaches(writer.views(), [series | {"ceiling": 10.0}], since)
-    assert [(row.as_of.day, row.days_in_breach) for row in found] == expected
 
 
 @pytest.mark.slow
