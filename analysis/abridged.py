@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from tailwatch.analysis.backtests import Row
-from tailwatch.analysis.largest import largest
+from tailwatch.analysis.largest import largest, worst_positions
 from tailwatch.risk.backtest.sample import YEAR
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ def abridged(figures: "PortfolioFigures") -> "PortfolioFigures":
         },
         factors=largest(figures.factors, "factor", ["var_contribution"], HOLDINGS),
         sensitivities=largest(figures.sensitivities, "asset", SENSITIVITIES, HOLDINGS),
+        stress=worst_positions(figures.stress, HOLDINGS),
         validation=replace(figures.validation, exceptions={choice: exceptions}),
         origins=[lead],
         charts=kept | NOT_REFITTED | {"ledgers": ledgers, "member": charts["member"]},

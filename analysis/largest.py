@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
+from tailwatch.storage.queries.stress import StressTest
+
 Line = TypeVar("Line")
 
 # A list longer than the first is cut to the second.
@@ -25,4 +27,29 @@ def largest(rows: Sequence[Line], label: str, sizes: Sequence[str], kept: int | 
     first: Any = rest[0]
     amounts = [field.name for field in fields(first) if field.type is float and field.name != "level"]
     sums = {name: sum(getattr(row, name) for row in rest) for name in amounts}
-    return [*(rows[place] for place in shown), replace(first, **sums, **{label: f"({len(rest):,} others)"})]
+    return [*(rows[place] for place in shown), replace(first, **sums, **{label: _others(len(rest))})]
+
+
+def worst_positions(tests: Sequence[StressTest], kept: int | None = None) -> list[StressTest]:
+    """The same cut for one portfolio's stress tests, by the size of each holding's P&L in the first."""
+    if not tests or len(tests[0].assets) <= (kept + 1 if kept else LONG):
+        return list(tests)
+    ranked = sorted(range(len(tests[0].assets)), key=lambda place: -abs(tests[0].asset_pnl[place]))
+    shown, rest = ranked[: kept or KEPT], ranked[kept or KEPT :]
+    return [
+        replace(
+            test,
+            assets=[*(test.assets[place] for place in shown), _others(len(rest))],
+            asset_pnl=[
+                *(test.asset_pnl[place] for place in shown),
+                sum(test.asset_pnl[place] for place in rest),
+            ],
+        )
+        if test.assets
+        else test
+        for test in tests
+    ]
+
+
+def _others(count: int) -> str:
+    return f"({count:,} others)"

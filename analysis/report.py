@@ -12,7 +12,7 @@ from tailwatch.analysis.change import Change, split_change
 from tailwatch.analysis.charts import refitted_charts, stored_charts
 from tailwatch.analysis.dated_portfolio import DatedPortfolio
 from tailwatch.analysis.headline import Headline
-from tailwatch.analysis.largest import largest
+from tailwatch.analysis.largest import largest, worst_positions
 from tailwatch.analysis.latest import LatestForecasts, latest_forecasts
 from tailwatch.analysis.stress_tests import reported_stress_tests
 from tailwatch.analysis.warnings import current_warnings, dated_warnings, degraded
@@ -153,7 +153,7 @@ def _portfolio(
         parts=forecasts.part_contributions(views, now) if held.parts else [],
         factors=largest(factors, "factor", ["var_contribution"]),
         sensitivities=largest(sensitivities, "asset", SENSITIVITIES),
-        stress=reported_stress_tests(views, portfolios, latest.held),
+        stress=worst_positions(reported_stress_tests(views, portfolios, latest.held)),
         validation=_validation(views, tests, scope, held),
         origins=list({(row.model, row.commit, row.timing): row for row in latest.forecasts}.values()),
         charts=stored_charts(views, tests, latest, models) | charts | {"member": member},

@@ -85,7 +85,7 @@ def _check_trades(before: DatedPortfolio, assets: list[str]) -> None:
             raise InputError(
                 f"{unknown('asset', asset, known)} (it needs stored prices, or an instrument's terms)"
             )
-    check_held(assets, True, settings, market)
+    check_held(assets, "units", False, settings, market)
     starts = {asset: market.first_close(asset) for asset in assets if asset in market.history}
     for asset, terms in terms_of(assets, settings, market).items():
         if terms.lapses and terms.lapses <= as_of:

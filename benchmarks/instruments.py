@@ -75,8 +75,9 @@ def quotes(folder: Path, data: Path) -> bool:
     both = ledger.assign(quoted=changes.rename_axis(ledger.index.names)).dropna()
     for right, own in both.groupby("portfolio"):
         slope, errors = np.polyfit(own["quoted"], own["pnl"], 1)[0], (own["pnl"] - own["quoted"]).abs()
+        correlation = own["pnl"].corr(own["quoted"])
         print(
-            f"{right}s, {len(own)} days: correlation {own['pnl'].corr(own['quoted']):.3f}, slope {slope:.2f}, "
+            f"{right}s, {len(own)} days: correlation {correlation:.3f}, slope {slope:.2f}, "
             f"median error {errors.median():.2f} on a median move of {own['quoted'].abs().median():.2f}"
         )
     print(f"On 5 February:\n{both.xs(pd.Timestamp('2018-02-02'), level='as_of').round(1)}")

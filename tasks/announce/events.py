@@ -99,7 +99,8 @@ def overshooting_events(latest: Iterable[LimitCheck]) -> Iterator[Event]:
     """One for each count of overshootings in a quarter that is reportable with no limit breached."""
     for row in latest:
         if row.reportable and row.overshootings and not row.breached:
-            text = f"as of {row.as_of}, {row.overshootings} overshootings in 250 days are reportable under {row.name}"
+            count = f"{row.overshootings} overshootings in 250 days"
+            text = f"as of {row.as_of}, {count} are reportable under {row.name}"
             facts = [f"{row.name} {row.overshootings} {row.as_of.year} {(row.as_of.month - 1) // 3}"]
             yield Event("limit-reportable", row.portfolio, text, facts, [asdict(row)], {"limit": row.name})
 

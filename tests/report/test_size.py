@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
 
 import pytest
 
-from tailwatch.analysis.largest import KEPT, LONG, largest
+from tailwatch.analysis.largest import KEPT, LONG, largest, worst_positions
 from tailwatch.analysis.report import MOST_IN_FULL
+from tailwatch.storage.queries.stress import StressTest
 from tests.project import portfolio
 from tests.report.desk import Page, Source
 
@@ -24,6 +26,16 @@ def test_a_long_list_keeps_the_leaders_of_each_column_and_its_sums():
     assert [row.name for row in cut[-3:]] == [f"share {LONG - 1}", "bond", f"({LONG + 1 - KEPT} others)"]
     assert sum(row.delta for row in cut) == sum(row.delta for row in rows)
     assert largest(rows[:LONG], "name", ["delta"]) == rows[:LONG]
+
+
+def test_stress_tests_keep_the_same_holdings_and_their_totals():
+    assets, pnl = list("abcd"), {"worst": [1, -9, 2, 5], "other": [4, 3, 2, 1]}
+    tests = [
+        StressTest("book", date.min, name, "", assets=assets, asset_pnl=own) for name, own in pnl.items()
+    ]
+    worst, other, empty = worst_positions([*tests, StressTest("book", date.min, "no data", "")], kept=2)
+    assert worst.assets == other.assets == ["b", "d", "(2 others)"]
+    assert (worst.asset_pnl, other.asset_pnl, empty.assets) == ([-9, 5, 3], [3, 1, 6], [])
 
 
 @pytest.mark.system
