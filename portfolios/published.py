@@ -60,7 +60,8 @@ class Published:
         else:
             keys = [(model, horizon, level) for horizon in held.horizons for level in held.levels]
             stored = [self._dates[name].get(key, NO_DATES) for key in keys]
-        return np.any([~np.isin(dates, each) for each in stored], axis=0)
+        # As whole numbers, dates are looked up in a table, which is many times faster.
+        return np.any([~np.isin(dates.astype(np.int64), each.astype(np.int64)) for each in stored], axis=0)
 
 
 @dataclass(frozen=True, eq=False)

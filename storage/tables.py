@@ -179,6 +179,7 @@ LEDGER = Table(
         "timing": TEXT,
         "fingerprint": TEXT,
         "forecast_commit": INT,
+        "revaluation": TEXT,
     },
 )
 ACTUAL_PNL = Table("actual_pnl", {"portfolio": TEXT, "date": DATE}, {"pnl": REAL})

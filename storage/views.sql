@@ -137,14 +137,17 @@ SELECT portfolio, as_of, scenario, unnest(factors) AS factor, unnest(closes) AS 
 FROM latest.stress_results WHERE present ORDER BY portfolio, as_of, scenario, factor;
 
 CREATE VIEW ledger AS
-SELECT * EXCLUDE (forecast_commit, "commit", run_id, written_at) FROM latest.ledger
+SELECT * EXCLUDE (forecast_commit, revaluation, "commit", run_id, written_at) FROM latest.ledger
 ORDER BY portfolio, model, as_of, horizon, level;
 
 CREATE VIEW exceptions AS
 SELECT * FROM ledger WHERE exception;
 
+CREATE VIEW ledger_history AS
+SELECT * EXCLUDE (revaluation) FROM stored.ledger;
+
 CREATE VIEW exceptions_history AS
-SELECT * FROM stored.ledger WHERE exception;
+SELECT * FROM ledger_history WHERE exception;
 
 -- Each assessment of a portfolio replaces all of its coverage rows. Years of earlier ones are skipped unread
 -- only if the commits stand here as numbers, so they are put in place of $assessed.

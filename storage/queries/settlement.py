@@ -21,12 +21,18 @@ def forecast_holdings(views: Views, portfolios: Sequence[str]) -> pa.Table:
     return views.arrow(sql, portfolios=portfolios)
 
 
+def revaluations(views: Views) -> dict[str, float]:
+    """The P&L that was settled for books with instruments, by the digest of what it rests on."""
+    sql = "SELECT DISTINCT revaluation, pnl FROM stored.ledger WHERE revaluation IS NOT NULL"
+    return {row["revaluation"]: row["pnl"] for row in views.rows(sql)}
+
+
 def unsettled(views: Views, outcomes: pa.Table) -> pa.Table:
     """The forecasts whose ledger row is missing, or differs from its outcome by more than its `noise`.
 
     `corrected` marks those that were settled before.
     """
-    sql = """SELECT f.* EXCLUDE ("commit"), f."commit" AS forecast_commit, o.target_date, o.pnl,
+    sql = """SELECT f.* EXCLUDE ("commit"), f."commit" AS forecast_commit, o.target_date, o.pnl, o.revaluation,
             -o.pnl > f.var AS exception, coalesce(l.forecast_commit = f."commit", false) AS corrected
         FROM latest.forecasts f
         JOIN outcomes o USING (portfolio, as_of, basis, horizon)

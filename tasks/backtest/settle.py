@@ -1,5 +1,7 @@
 """Settle the ledger: the P&L of each forecast whose target date has a close."""
 
+import hashlib
+from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
@@ -10,7 +12,7 @@ from tailwatch.portfolios.data_quality import relying_on, shares
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.portfolios.valuations import instrument_returns, unit_exposures
-from tailwatch.prices.panel import Dates
+from tailwatch.prices.panel import Dates, Panel
 from tailwatch.prices.universe import Universe
 from tailwatch.risk.distribution import probability
 from tailwatch.risk.numerics.arrays import Flags, Floats
@@ -25,9 +27,13 @@ PNL_NOISE = 1e-11
 def settle(views: Views, portfolios: PortfolioSet) -> tuple[pa.Table, pa.Table]:
     """The ledger rows that are missing or out of date, and those among them whose P&L was corrected."""
     held = settlement.forecast_holdings(views, list(portfolios))
+    universes = {text: Universe.from_json(text) for text in held["universe"].unique().to_pylist()}
+    settled = (
+        settlement.revaluations(views) if any(universe.instruments for universe in universes.values()) else {}
+    )
     outcomes = [
-        _outcomes(held.filter(pc.field("universe") == universe), Universe.from_json(universe), portfolios)
-        for universe in held["universe"].unique().to_pylist()
+        _outcomes(held.filter(pc.field("universe") == text), universe, portfolios, settled)
+        for text, universe in universes.items()
     ]
     unsettled = settlement.unsettled(views, pa.concat_tables(outcomes)) if outcomes else held
     if not len(unsettled):
@@ -36,8 +42,13 @@ def settle(views: Views, portfolios: PortfolioSet) -> tuple[pa.Table, pa.Table]:
     return LEDGER.columns(rows), LEDGER.columns(rows.filter(rows["corrected"]))
 
 
-def _outcomes(held: pa.Table, universe: Universe, portfolios: PortfolioSet) -> pa.Table:
-    """Revalue holdings of one universe at their target dates, where those are known and trusted."""
+def _outcomes(
+    held: pa.Table, universe: Universe, portfolios: PortfolioSet, settled: Mapping[str, float]
+) -> pa.Table:
+    """Revalue holdings of one universe at their target dates, where those are known and trusted.
+
+    `settled` has the P&L of earlier revaluations of instruments, by their digests.
+    """
     market, settings = portfolios.market, portfolios.settings
     # A doubt that only a later close raised is no part of the ledger, which then matches a daily run's.
     doubts = tuple(
@@ -68,7 +79,14 @@ def _outcomes(held: pa.Table, universe: Universe, portfolios: PortfolioSet) -> p
             exposures[:, linear] / np.where(in_units[:, None], paid, before) * (after - before)
         )
     ).sum(axis=1)
+    digests: list[str | None] = [None] * len(held)
     for row in np.flatnonzero(known) if universe.instruments else ():
+        digests[row] = digest = _digest(
+            held["basis"][row].as_py(), panel, start[row], end[row], valued_at[row], pnl[row]
+        )
+        if digest in settled:
+            pnl[row] = settled[digest]
+            continue
         money = exposures[row]
         if in_units[row]:
             money = money / valued_at[row] * unit_exposures(panel, panel.closes, [start[row]])[0]
@@ -77,7 +95,19 @@ def _outcomes(held: pa.Table, universe: Universe, portfolios: PortfolioSet) -> p
     outcomes = held.select(["portfolio", "as_of", "basis", "horizon"])
     outcomes = outcomes.append_column("target_date", pa.array(panel.dates[end]))
     outcomes = outcomes.append_column("pnl", pa.array(np.where(np.abs(pnl) > noise, pnl, 0.0)))
+    outcomes = outcomes.append_column("revaluation", pa.array(digests, pa.string()))
     return outcomes.append_column("noise", pa.array(noise)).filter(known)
+
+
+def _digest(basis: str, panel: Panel, start: int, end: int, valued_at: Floats, linear_pnl: float) -> str:
+    """A hash of all that a revaluation rests on. Repeating years of them would slow every run."""
+    # A correction to a tenor disturbs the last digits of all its later quotes, though not of its levels.
+    moves = (panel.quotes[start : end + 1] - panel.quotes[start]).round(10) + 0.0
+    numbers = np.nan_to_num(
+        np.concatenate([moves.ravel(), panel.levels[start], valued_at, [linear_pnl]]), nan=np.inf
+    )
+    content = basis.encode() + panel.dates[start : end + 1].tobytes() + numbers.tobytes()
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def _awaits_user(

@@ -1,9 +1,12 @@
 """Instruments and tenors that begin, pause, lapse and change, and terms that cannot be valued."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from tailwatch.portfolios.valuations import instrument_returns
 from tests.project import Project
 from tests.tasks.instruments.books import BOND, FUTURE, PUT, START, TENORS, configure, market, pnl
 
@@ -85,7 +88,9 @@ def test_a_corrected_yield_corrects_the_ledger(project):
     before, prices = pnl(project), market()
     prices.loc["2020-10-02", list(TENORS.values())] += 0.05
     configure(project, {"bond": BOND}, prices)
-    project.tailwatch("run")
+    with patch("tailwatch.tasks.backtest.settle.instrument_returns", wraps=instrument_returns) as revalued:
+        project.tailwatch("run")
+    assert revalued.call_count == 2
     change = pnl(project) - before
     dv01 = project.value("SELECT dv01 FROM sensitivities WHERE as_of = '2020-10-01'")
     assert change["2020-10-01"] == pytest.approx(-5 * dv01, rel=0.01)

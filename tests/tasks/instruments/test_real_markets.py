@@ -20,7 +20,9 @@ def test_a_rolled_treasury_moves_with_the_treasury_fund(project, data):
 
 
 def test_a_japanese_bond_runs_through_negative_yields(project, data):
-    rolled_books.rolled_bond(project.folder, data / "markets/japan_yields.csv.gz", "2016-02", "2016-02", HEADLINE)
+    rolled_books.rolled_bond(
+        project.folder, data / "markets/japan_yields.csv.gz", "2016-02", "2016-02", HEADLINE
+    )
     project.tailwatch("backfill", "--from", "2016-02-08", "--to", "2016-02-10")
     assert project.value("SELECT close FROM prices WHERE asset = '9Y' AND date = '2016-02-09'") < 0
     assert project.value("SELECT min(close) FROM holdings") > 100
