@@ -24,7 +24,7 @@ def after_trades(before: DatedPortfolio, trades: Mapping[str, float]) -> DatedPo
     A book that is not counted in units gains the money that those units are worth at the close.
     """
     published = holdings.on(before.views, before.name, [before.as_of])
-    before = replace(before, settings=with_published_terms(before.settings, published))
+    before = replace(before, settings=with_published_terms(before.settings, published, before.market))
     _check_trades(before, list(trades))
     in_units = before.period.holding.held_as == "units"
     amounts = dict(

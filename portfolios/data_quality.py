@@ -11,6 +11,7 @@ from tailwatch.portfolios.periods import Days, HoldingPeriod
 from tailwatch.prices.panel import Panel
 from tailwatch.prices.quality import Finding
 from tailwatch.prices.universe import Universe
+from tailwatch.risk.instruments.pricing import LEAST_EXPOSURE
 from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.risk.record import OK
 
@@ -56,6 +57,7 @@ def data_quality(
         "suspended": own & (ages > portfolio.max_carry_days).any(axis=1),
         "set-aside": doubted.any(axis=1),
         "unpriced": np.full(len(days), bool(unpriced)),
+        "split-terms": np.full(len(days), period.holding.split_terms),
         "extrapolated": _beyond_the_curve(panel, days),
     }
     series, assets = np.array(universe.series), np.array(universe.assets)
@@ -87,6 +89,23 @@ def relying_on(universe: Universe, series: str) -> Flags:
     """Which assets are valued from a series, be it only as an exchange rate."""
     held = zip(universe.valued_from.values(), universe.routes, strict=True)
     return np.array([series in own or series in dict(route) for own, route in held])
+
+
+def at_stake(panel: Panel, days: Days, money: Floats, market: Market) -> Floats:
+    """The exposures, as far as a doubtful close could move them.
+
+    A `level` near zero makes an exposure small without making it safe. So a holding on one is sized by
+    the doubtful closes and those before them, where they are larger.
+    """
+    universe, money = panel.universe, money.copy()
+    for name, quotes in universe.differenced:
+        if quotes == "level" and (doubts := market.holds.get(name)):
+            dates, closes = market.history[name]
+            rows = np.searchsorted(dates, np.array([finding.date for finding in doubts], "datetime64[D]"))
+            largest = np.abs(closes.take(np.r_[rows - 1, rows], mode="clip")).max()
+            sizes = np.maximum(np.abs(panel.levels[days, universe.series.index(name)]), LEAST_EXPOSURE)
+            money[:, relying_on(universe, name)] *= np.maximum(largest / sizes, 1)[:, None]
+    return money
 
 
 def shares(money: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailwatch.config import Settings
-from tailwatch.portfolios.instruments import tenors_of, terms_of
+from tailwatch.portfolios.instruments import held_through_splits, tenors_of, terms_of
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.statements import Statement, starting_on
 from tailwatch.portfolios.universe import universe_of
@@ -32,11 +32,15 @@ class Exposures(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Holding:
-    """The statements, in force up to but not including `end`, under which the same assets are held."""
+    """The statements, in force up to but not including `end`, under which the same assets are held.
+
+    `split_terms` says that an instrument among them is held through a split of its underlying.
+    """
 
     universe: Universe
     statements: Sequence[Statement]
     end: np.datetime64 = NEVER
+    split_terms: bool = False
 
     @property
     def start(self) -> np.datetime64:
@@ -102,9 +106,11 @@ def group_holdings(
     groups = [list(own) for _, own in groupby(statements, kind)]
     ends = [np.datetime64(group[0].since) for group in groups[1:]] + [NEVER]
     found: list[Holding] = []
+    through = held_through_splits(statements, settings.portfolio(name).start or date.min, settings, market)
     for group, end in zip(groups, ends, strict=True):
         first = group[0]
         ahead = first.since > market.last_date and any(leaf.sha256 for leaf in first.leaves)
         if first.assets and not (ahead and found):
-            found.append(Holding(universe_of(first.assets, first.since, name, settings, market), group, end))
+            universe = universe_of(first.assets, first.since, name, settings, market)
+            found.append(Holding(universe, group, end, not through.isdisjoint(first.assets)))
     return [holding for holding in found if holding.universe.dated_by]

@@ -41,5 +41,3 @@ def doubts_about_terms(terms: Mapping[str, Terms], settings: Settings, market: M
             f"the past closes of {listed(rescaled)} have been adjusted, and no longer match the strikes of "
             "their day; value options from closes that are not adjusted"
         )
-    if split := sorted(name for name in underlyings if market.splits(name)):
-        yield f"{listed(split)} has split; hold each option under the terms of its day, with a name for each"

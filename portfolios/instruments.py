@@ -1,20 +1,24 @@
 """Which holdings are valued from other series, on what terms, and whether those series can serve."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, timedelta
+from math import log
 
 import numpy as np
 
 from tailwatch.config import InputError, Settings
 from tailwatch.config.curves import Curve
 from tailwatch.config.errors import listed, unknown
-from tailwatch.config.instruments import Future, Terms
+from tailwatch.config.instruments import Cash, Future, Terms
 from tailwatch.portfolios.market import Market
+from tailwatch.portfolios.statements import Statement
 from tailwatch.prices.universe import Universe
 from tailwatch.storage.queries.holdings import HeldDay
 
 # No implied volatility in percent stays below this throughout, and none as a fraction stays above it.
 LEAST_PERCENT = 2.0
+# A history that is rescaled by more than this, in logs, was not adjusted for a dividend alone.
+LIKE_A_SPLIT = 0.15
 
 
 def terms_of(assets: Iterable[str], settings: Settings, market: Market) -> dict[str, Terms]:
@@ -28,18 +32,31 @@ def terms_of(assets: Iterable[str], settings: Settings, market: Market) -> dict[
     return found
 
 
-def with_published_terms(settings: Settings, days: Iterable[HeldDay]) -> Settings:
+def with_published_terms(settings: Settings, days: Iterable[HeldDay], market: Market) -> Settings:
     """The settings, with the terms of instruments that were held on those days and have been removed."""
     instruments, curves = dict[str, Terms](), dict[str, Curve]()
-    for text in dict.fromkeys(day.universe for day in days if '"instruments"' in day.universe):
-        universe = Universe.from_json(text)
-        instruments |= {name: terms for name, terms in universe.terms.items() if terms.series[:1] != (name,)}
-        curves |= universe.curve_of
+    for text in dict.fromkeys(day.universe for day in days):
+        if '"instruments"' in text or '"fixed"' in text:
+            universe = Universe.from_json(text)
+            terms = universe.terms | _cash_terms(universe, settings)
+            instruments |= {name: each for name, each in terms.items() if name not in market.history}
+            curves |= universe.curve_of
     if not instruments:
         return settings
     return settings.model_copy(
         update={"instruments": instruments | settings.instruments, "curves": curves | settings.curves}
     )
+
+
+def _cash_terms(universe: Universe, settings: Settings) -> dict[str, Terms]:
+    """Cash is in the currency from which the first of its exchange rates converts."""
+    found: dict[str, Terms] = {}
+    for name in (name for name, _ in universe.fixed if name.casefold() != "cash"):
+        if not (route := universe.linear[name]):
+            found[name] = Cash(kind="cash")
+        elif (table := settings.assets.get(route[0][0])) and table.rate:
+            found[name] = Cash(kind="cash", currency=table.rate[-3:] if route[0][1] > 0 else table.rate[:3])
+    return found
 
 
 def tenors_of(terms: Iterable[Terms], settings: Settings) -> list[str]:
@@ -66,6 +83,30 @@ def currency_of(name: str, terms: Terms, settings: Settings) -> str | None:
     return terms.currency or quoted_in
 
 
+def held_through_splits(
+    statements: Sequence[Statement], start: date, settings: Settings, market: Market
+) -> set[str]:
+    """The futures and options that are held both before and after a split of their underlying.
+
+    Their strike and multiplier can be right on only one side of it.
+    """
+    found, held = set(), {asset for statement in statements for asset in statement.assets}
+    for name, terms in terms_of(held, settings, market).items():
+        if terms.kind in ("future", "option"):
+            rescaled = (row for row in market.rescalings if row.asset == terms.series[0])
+            days = {
+                *market.splits(terms.series[0]),
+                *(row.date for row in rescaled if abs(log(row.factor)) > LIKE_A_SPLIT),
+            }
+            for day in (day for day in days if day > start):
+                before, after = (
+                    [each for each in statements if each.since <= on] for on in (day - timedelta(1), day)
+                )
+                if before and name in before[-1].assets and name in after[-1].assets:
+                    found.add(name)
+    return found
+
+
 def check_held(
     assets: Sequence[str], held_as: str, from_file: bool, settings: Settings, market: Market
 ) -> None:
@@ -79,9 +120,8 @@ def check_held(
     for name, terms in terms_of(assets, settings, market).items():
         try:
             # A file's weights and market values are shares of value, of which a future has none.
-            by_value = terms.kind == "option" or (
-                terms.kind == "future" and from_file and terms.underlying != name
-            )
+            # Nor does the sign of one say whether a level is held long.
+            by_value = terms.kind == "option" or (terms.kind == "future" and from_file)
             if held_as != "units" and by_value:
                 raise InputError("a weight or a market value does not say how much is at risk; give units")
             _check_series(terms, settings, market)

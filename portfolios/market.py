@@ -121,7 +121,6 @@ class Market:
             panel = quoted = align(universe, {name: each.continuous for name, each in series.items()}, ranges)
             if any(each.continuous is not each.quoted for each in series.values()):
                 quoted = align(universe, {name: each.quoted for name, each in series.items()})
-            if universe.instruments:
                 panel = replace(panel, levels=quoted.levels)
             end = min(self._first_awaited(name, panel.dates) for name in universe.series)
             self._aligned[key] = panel.head(end), quoted.closes[:end]
@@ -165,6 +164,14 @@ class Market:
             powers = [(asset == row.asset) + dict(route).get(row.asset, 0) for asset, route in held]
             scales[since < row.commit] *= row.factor ** np.array(powers)
         return scales
+
+    def rescalings_after(self, commit: int) -> dict[str, float]:
+        """What each series that has been rescaled since a commit was multiplied by."""
+        found: dict[str, float] = {}
+        for row in self.rescalings:
+            if row.commit > commit:
+                found[row.asset] = found.get(row.asset, 1) * row.factor
+        return found
 
     def _first_awaited(self, name: str, dates: Dates) -> int:
         first = int(np.searchsorted(dates, self.history[name].dates[-1], side="right"))

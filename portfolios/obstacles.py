@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from tailwatch.config.portfolios import Portfolio
-from tailwatch.portfolios.data_quality import held_ages, in_window, relying_on, shares
+from tailwatch.portfolios.data_quality import at_stake, held_ages, in_window, relying_on, shares
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.periods import HoldingPeriod
 from tailwatch.prices.quality import Finding
@@ -78,7 +78,10 @@ def _material(
     period: HoldingPeriod, portfolio: Portfolio, market: Market, touched: dict[Finding, Flags]
 ) -> dict[Finding, Flags]:
     """The days on which each finding concerns too much of the book: alone, or with those not yet undone."""
-    universe, money = period.panel.universe, period.held(period.days).money.copy()
+    universe, money = (
+        period.panel.universe,
+        at_stake(period.panel, period.days, period.held(period.days).money, market),
+    )
     if period.holding.held_as == "units":
         # A doubtful fall must not shrink a holding out of sight, so it is sized as it was before.
         linked = period.panel.closes[period.days] / market.panel(universe).closes[period.days]

@@ -142,4 +142,6 @@ class PortfolioSet:
     @cached_property
     def _described(self) -> Settings:
         """Published dates keep their instruments, so a lapsed one can be removed from the settings."""
-        return with_published_terms(self.settings, (day for days in self._past.values() for day in days))
+        return with_published_terms(
+            self.settings, (day for days in self._past.values() for day in days), self.market
+        )

@@ -14,6 +14,7 @@ from tailwatch.portfolios.market import Market
 from tailwatch.prices.calendars import Amended
 from tailwatch.prices.currencies import route
 from tailwatch.prices.universe import Universe
+from tailwatch.risk.instruments.pricing import LEAST_EXPOSURE
 
 
 def universe_of(assets: Sequence[str], day: date, name: str, settings: Settings, market: Market) -> Universe:
@@ -32,6 +33,10 @@ def universe_of(assets: Sequence[str], day: date, name: str, settings: Settings,
         for currency in currencies
     )
     prices = {asset: _fixed_price(asset, day, settings, market) for asset in assets}
+    # A level that has ended is cash, like any other asset.
+    terms = {
+        asset: each for asset, each in terms.items() if prices[asset] is None or asset not in market.history
+    }
     fixed = tuple(
         (asset, price) for asset, price in prices.items() if price is not None and asset not in terms
     )
@@ -89,4 +94,4 @@ def _fixed_price(asset: str, day: date, settings: Settings, market: Market) -> f
         return None
     if np.datetime64(ends) < dates[0]:
         raise InputError(f"assets.{asset}.ends is {ends}, before its first close on {dates[0]}; correct it")
-    return float(closes[dates <= np.datetime64(ends)][-1])
+    return float(closes[dates <= np.datetime64(ends)][-1]) or LEAST_EXPOSURE

@@ -1,6 +1,6 @@
 """The holdings of a panel, valued on its rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -58,13 +58,18 @@ def observed_moves(panel: Panel, first: int, last: int) -> Floats:
     return by_factor(panel.universe, moves, 0)[:, : len(panel.universe.factors)]
 
 
-def instrument_returns(panel: Panel, first: int, last: int) -> Floats:
-    """What each instrument made between two rows, over its exposure on the first."""
-    valuation, moves = (
-        valuation_on(panel, first, panel.dates[first + 1 : last + 1]),
-        observed_moves(panel, first, last),
-    )
-    return valuation.instrument_returns(lambda dates: moves[[dates]], last - first)[:, 0]
+def instrument_outcomes(
+    panel: Panel, first: int, last: int, rescaled: Mapping[str, float]
+) -> tuple[Floats, Floats]:
+    """Each instrument's unit exposure on one row, and the return on that up to another.
+
+    The series that have since been `rescaled` are put back on the scale that the terms were written for.
+    """
+    valuation = valuation_on(panel, first, panel.dates[first + 1 : last + 1])
+    levels = {name: level / rescaled.get(name, 1) for name, level in valuation.levels.items()}
+    valuation, moves = replace(valuation, levels=levels), observed_moves(panel, first, last)
+    returns = valuation.instrument_returns(lambda dates: moves[[dates]], last - first)[:, 0]
+    return valuation.exposures * _conversions(panel, [first])[0], returns
 
 
 @lru_cache(maxsize=KEPT)

@@ -7,13 +7,15 @@ import numpy as np
 
 from tailwatch.prices.adjustments import Adjusted
 from tailwatch.prices.panel import Floats, Series
+from tailwatch.prices.weeks import SATURDAY, day_of_week
 
 # A tenor without a quote keeps its place in the curve for so many of the curve's dates.
 LONGEST_GAP = 20
 
 
 def completed(years: Sequence[float], tenors: Sequence[Adjusted]) -> list[Adjusted]:
-    """The tenors, of so many `years` each in ascending order, on every date on which any has a quote.
+    """The tenors, of so many `years` each in ascending order, on every weekday on which any has a quote,
+    and on every other day on which most have.
 
     One without a quote moves as its neighbours do, linearly in the years and flat beyond the ends.
     Its `quoted` level follows for `LONGEST_GAP` dates. After that, as before its first quote, the level is
@@ -22,8 +24,12 @@ def completed(years: Sequence[float], tenors: Sequence[Adjusted]) -> list[Adjust
     dates = reduce(np.union1d, (tenor.quoted.dates for tenor in tenors))
     own, quoted = np.full((2, len(dates), len(tenors)), np.nan)
     for column, tenor in enumerate(tenors):
-        rows = np.searchsorted(dates, tenor.quoted.dates)
-        own[rows, column], quoted[rows, column] = tenor.continuous.closes, tenor.quoted.closes
+        places = np.searchsorted(dates, tenor.quoted.dates)
+        own[places, column], quoted[places, column] = tenor.continuous.closes, tenor.quoted.closes
+    rows = np.arange(len(dates))[:, None]
+    live = rows - np.maximum.accumulate(np.where(np.isfinite(own), rows, -LONGEST_GAP - 1)) <= LONGEST_GAP
+    kept = (day_of_week(dates) < SATURDAY) | (2 * np.isfinite(own).sum(axis=1) > live.sum(axis=1))
+    dates, own, quoted = dates[kept], own[kept], quoted[kept]
     guessed = _interpolated(np.diff(own, axis=0, prepend=np.nan), np.array(years))
     path = guessed.cumsum(axis=0)
     changes = np.diff(_followed(own, path), axis=0, prepend=np.nan)

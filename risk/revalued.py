@@ -8,7 +8,7 @@ import numpy as np
 from tailwatch.risk.block import RevaluedRisk
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.numerics.arrays import Floats
-from tailwatch.risk.valuation import Valuation, on_the_way
+from tailwatch.risk.valuation import Valuation
 
 # What follows the factors in a split by factor.
 OTHER_CAUSES = ("(time)", "(joint moves)")
@@ -55,4 +55,6 @@ class RevaluedScenarios(Scenarios):
         grid = np.outer(np.sqrt((self._moves[:, columns] ** 2).mean(axis=0)), STEPS)
         moves = np.zeros((grid.size, self._moves.shape[1]))
         moves[np.arange(grid.size), np.repeat(columns, len(STEPS))] = grid.ravel()
-        return grid, self._valuation.instrument_returns(on_the_way(moves, self._horizon), self._horizon)
+        return grid, self._valuation.instrument_returns(
+            lambda dates: moves * (dates / self._horizon), self._horizon
+        )

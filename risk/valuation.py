@@ -15,6 +15,7 @@ import numpy as np
 
 from tailwatch.config.curves import Curve
 from tailwatch.config.instruments import Terms
+from tailwatch.risk.bridge import on_the_way
 from tailwatch.risk.instruments import State, exposure, sensitivities, value, worth
 from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.risk.positions import MAX_LOG_RETURN, FactorMap, Powers
@@ -93,7 +94,10 @@ class Valuation:
 
     def returns(self, moves: Floats, horizon: int) -> Floats:
         """Every holding's return over so many dates, shaped (scenarios, assets), from the factors' moves."""
-        derived, own = self.contracts.derived, self.instrument_returns(on_the_way(moves, horizon), horizon)
+        derived, own = (
+            self.contracts.derived,
+            self.instrument_returns(on_the_way(moves, horizon, self.columns), horizon),
+        )
         if derived.all():
             return own.T
         returns = np.empty((len(derived), len(moves)))
@@ -163,8 +167,3 @@ class Valuation:
             if (dates := bisect_right(self.coming, expiry)) < horizon:
                 found[dates] += places
         return found
-
-
-def on_the_way(moves: Floats, horizon: int) -> Callable[[int], Floats]:
-    """The moves after fewer dates than the horizon: the same, scaled by the square root of the time."""
-    return lambda dates: moves if dates == horizon else moves * np.sqrt(dates / horizon)

@@ -14,6 +14,10 @@ PRICE_FLAGS = {
     "mostly-carried": ("note", "most of the book has no fresh close"),
     "proxied": ("note", "a stand-in fills part of an asset's history"),
     "unpriced": ("note", "a holding is left out, as it had had no close yet or had lapsed,"),
+    "split-terms": (
+        "degraded",
+        "a contract is held through a split (give its later terms a name of their own)",
+    ),
     "suspended": ("stale", "a close is carried for more than max_carry_days"),
     "set-aside": ("degraded", "a doubtful close (see 'tailwatch findings') is set aside"),
 }

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tailwatch.portfolios.data_quality import relying_on, shares
+from tailwatch.portfolios.data_quality import at_stake, relying_on, shares
 from tailwatch.portfolios.market import Market
 from tailwatch.portfolios.portfolio_set import PortfolioSet
-from tailwatch.portfolios.valuations import instrument_returns, unit_exposures
+from tailwatch.portfolios.valuations import instrument_outcomes
 from tailwatch.prices.panel import Dates, Panel
 from tailwatch.prices.universe import Universe
 from tailwatch.risk.distribution import probability
@@ -64,7 +64,9 @@ def _outcomes(
     known = end < len(panel.dates)
     start, end = start * known, end * known
     limits = np.array([settings.portfolio(name).max_doubt for name in held["portfolio"].to_pylist()])
-    known &= ~_awaits_user(universe, market, exposures, limits, as_of, panel.dates[end])
+    known &= ~_awaits_user(
+        universe, market, at_stake(panel, start, exposures, market), limits, as_of, panel.dates[end]
+    )
 
     # Units were valued at the close as it then stood, which may since have been corrected, rescaled or split.
     valued_at = matrix_of(held["closes"]) * market.rescaled_since(universe, held["known_commit"].to_numpy())
@@ -73,12 +75,10 @@ def _outcomes(
         np.isin(universe.assets, list(universe.linear)),
     )
     before, after = panel.closes[start], panel.closes[end]
-    paid = valued_at[:, linear] * (before / market.closes(universe, doubts)[start])
-    pnl = (
-        np.ascontiguousarray(
-            exposures[:, linear] / np.where(in_units[:, None], paid, before) * (after - before)
-        )
-    ).sum(axis=1)
+    paid = np.where(
+        in_units[:, None], valued_at[:, linear] * (before / market.closes(universe, doubts)[start]), before
+    )
+    pnl = np.ascontiguousarray(exposures[:, linear] / paid * (after - before)).sum(axis=1)
     digests: list[str | None] = [None] * len(held)
     for row in np.flatnonzero(known) if universe.instruments else ():
         digests[row] = digest = _digest(
@@ -87,10 +87,10 @@ def _outcomes(
         if digest in settled:
             pnl[row] = settled[digest]
             continue
-        money = exposures[row]
-        if in_units[row]:
-            money = money / valued_at[row] * unit_exposures(panel, panel.closes, [start[row]])[0]
-        pnl[row] += money[~linear] @ instrument_returns(panel, start[row], end[row])
+        rescaled = market.rescalings_after(held["known_commit"][row].as_py())
+        sizes, returns = instrument_outcomes(panel, start[row], end[row], rescaled)
+        money = exposures[row, ~linear]
+        pnl[row] += (money / valued_at[row, ~linear] * sizes if in_units[row] else money) @ returns
     noise = PNL_NOISE * np.abs(exposures).sum(axis=1)
     outcomes = held.select(["portfolio", "as_of", "basis", "horizon"])
     outcomes = outcomes.append_column("target_date", pa.array(panel.dates[end]))

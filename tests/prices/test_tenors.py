@@ -6,7 +6,7 @@ from tailwatch.prices.panel import Series
 from tailwatch.prices.tenors import LONGEST_GAP, completed
 
 YEARS = (1.0, 2.0, 5.0, 10.0)
-DATES = np.datetime64("2020-01-01") + np.arange(100)
+DATES = np.busday_offset("2020-01-01", np.arange(100))
 
 
 def complete(levels):
@@ -50,3 +50,10 @@ def test_no_date_depends_on_a_later_one(straight, seed):
     rows = random.integers(20, 90)
     for whole, early in zip(complete(straight), complete(straight[:rows]), strict=True):
         np.testing.assert_array_equal(whole[:rows], early)
+
+
+def test_one_tenor_that_is_quoted_at_weekends_gives_the_curve_no_more_dates():
+    every_day = np.arange(DATES[0], DATES[-1] + 1)
+    own = [Series(every_day, np.ones(len(every_day))), Series(DATES, np.ones(len(DATES)))]
+    for tenor in completed(YEARS[:2], [Adjusted(series, series) for series in own]):
+        np.testing.assert_array_equal(tenor.quoted.dates, DATES)

@@ -62,6 +62,8 @@ def test_a_manifest_rewritten_with_a_fresh_hash_breaks_the_chain(finished):
 )
 def test_a_well_formed_commit_that_hides_an_exception_is_found(finished, change, rule):
     with transaction(Store(finished.store), "forged", "settle") as commit:
-        rows = commit.views.arrow(f"SELECT * REPLACE ({change}) FROM exceptions_history LIMIT 1")
+        rows = commit.views.arrow(
+            f"SELECT * REPLACE ({change}), NULL AS revaluation FROM exceptions_history LIMIT 1"
+        )
         commit.add(LEDGER, LEDGER.columns(rows))
     assert rule in finished.tailwatch("verify", code=1).out

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tailwatch.portfolios.valuations import instrument_returns
+from tailwatch.portfolios.valuations import instrument_outcomes
 from tests.project import Project
 from tests.tasks.instruments.books import BOND, FUTURE, PUT, START, TENORS, configure, market, pnl
 
@@ -88,7 +88,7 @@ def test_a_corrected_yield_corrects_the_ledger(project):
     before, prices = pnl(project), market()
     prices.loc["2020-10-02", list(TENORS.values())] += 0.05
     configure(project, {"bond": BOND}, prices)
-    with patch("tailwatch.tasks.backtest.settle.instrument_returns", wraps=instrument_returns) as revalued:
+    with patch("tailwatch.tasks.backtest.settle.instrument_outcomes", wraps=instrument_outcomes) as revalued:
         project.tailwatch("run")
     assert revalued.call_count == 2
     change = pnl(project) - before
