@@ -48,6 +48,10 @@ class DatedPortfolio:
 
         Without `as_of`, its latest date with the holdings that the settings give.
         """
+        if not portfolios.market.history:
+            raise InputError(
+                "no run has stored any price yet; 'tailwatch status' says how the last one ended"
+            )
         if as_of is None:
             portfolios = portfolios.restated()
         settings, periods, until = (

@@ -15,6 +15,7 @@ from pydantic import (
     ValidationInfo,
     model_validator,
 )
+from pydantic_core import PydanticSerializationUnexpectedValue
 
 from tailwatch.config.addresses import MASK, quotable
 from tailwatch.config.errors import unknown
@@ -66,6 +67,12 @@ def _beside_settings(given: object, info: ValidationInfo) -> Location:
     return Path(folder) / place.expanduser() if isinstance(place, Path) else place
 
 
+def _as_text(location: object) -> str:
+    if not isinstance(location, Location):  # In a union, this lets the next member have its turn.
+        raise PydanticSerializationUnexpectedValue(f"{type(location).__name__} is no location")
+    return str(location)
+
+
 def _time_zone(name: str) -> str:
     if name not in available_timezones():
         raise ValueError(unknown("time zone", name, available_timezones()))
@@ -78,6 +85,6 @@ def _currency(code: str) -> str:
     return code
 
 
-FilePath = Annotated[Location, PlainValidator(_beside_settings), PlainSerializer(str, when_used="json")]
+FilePath = Annotated[Location, PlainValidator(_beside_settings), PlainSerializer(_as_text, when_used="json")]
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
 Currency = Annotated[str, AfterValidator(_currency)]

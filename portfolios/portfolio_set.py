@@ -54,10 +54,6 @@ class PortfolioSet:
     def read(cls, views: Views, settings: Settings) -> "PortfolioSet":
         settings = with_kept_defaults(settings, views)
         market = load_market(views, settings.assets, amendments=settings.exchanges)
-        if not market.history:
-            raise InputError(
-                "no run has stored any price yet; 'tailwatch status' says how the last one ended"
-            )
         return cls(settings, settings.portfolios, market, holdings.changes(views))
 
     def __iter__(self) -> Iterator[str]:
