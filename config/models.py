@@ -108,6 +108,10 @@ class Model:
     spec: ModelSpec
     margins: tuple[MarginSpec, ...]
 
+    def __hash__(self) -> int:
+        # Hashing each of a wide book's margins, several times a day, would take as long as fitting a copula.
+        return hash((self.spec, len(self.margins)))
+
     @classmethod
     def named(cls, name: str, assets: int, **options: Any) -> Self:
         """A built-in model with the same margin for each of so many assets."""

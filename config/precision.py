@@ -7,8 +7,15 @@ import math
 IN_TAIL_FOR_ONE_DAY = 10
 IN_TAIL_FOR_SEVERAL_DAYS = 40
 MAX_DRAWS = 2**20
+# Pooled paths are cheap, and this many halve the sampling error.
+PATHS_PER_DRAW = 4
 # Up to this level, even the fewest draws give a usable VaR, so a lack of them is only warned of.
 NEVER_REFUSED = 0.99
+
+
+def pooled_paths(draws: int) -> int:
+    """The number of paths, where they are pooled."""
+    return min(PATHS_PER_DRAW * draws, MAX_DRAWS)
 
 
 def draws_needed(level: float, horizon: int) -> int:

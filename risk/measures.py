@@ -9,6 +9,7 @@ from tailwatch.risk.block import Risk
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.rank_weights import ranks
 from tailwatch.risk.numerics.revaluation import lowest, measure_ranked, revalue
+from tailwatch.risk.numerics.sorting import sort
 
 
 class Scenarios:
@@ -27,7 +28,7 @@ class Scenarios:
         finite, pnl, keys = revalue(self._columns, exposures)
         if not finite:
             raise FitError("the P&L of some scenarios is not a finite number")
-        keys.sort()
+        sort(keys)
         n = len(levels)
         firsts, ends, weights, depth = ranks(len(pnl), levels, self._simulated)
         falls = self._tail(short=False, depth=depth)
@@ -59,7 +60,7 @@ class Scenarios:
     def _tail(self, short: bool, depth: int) -> Floats:
         """The worst returns to one unit of each asset, held long or short."""
         if (short, depth) not in self._tails:
-            self._tails[short, depth] = lowest(-self._columns if short else self._columns, depth)
+            self._tails[short, depth] = lowest(self._columns, -1.0 if short else 1.0, depth)
         return self._tails[short, depth]
 
 

@@ -6,15 +6,18 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.typing import NDArray
 
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.sobol import scrambled_net
+from tailwatch.risk.numerics.special import normal_ppf
 
 # Beyond one coordinate per asset, a family may use two for mixing or frailty variables.
 EXTRA_DIMENSIONS = 2
 # Sets of points to keep: those of one year serve many blocks, and then no more.
 CACHED_PATHS = 4
+# The same for pools. A portfolio needs one for its assets, and one for its own P&L.
+CACHED_POOLS = 2
 # A path's points are kept up to this many numbers (64 MB; samplers keep a few times that beside them).
 CACHED_NUMBERS = 2**23
 
@@ -32,7 +35,7 @@ class Points:
     @cached_property
     def normal(self) -> Floats:
         """The standard normal quantile of each coordinate."""
-        return np.asfortranarray(ndtri(self.uniform))
+        return normal_ppf(np.asfortranarray(self.uniform))
 
 
 def sobol_points(draws: int, assets: int, seed: int, day: int = 0) -> Points:
@@ -69,6 +72,21 @@ def _made(draws: int, assets: int, seed: int, day: int) -> Points:
         # Two scramblings of one net share its pattern of rows, which would tie a path's days together.
         cube = np.asfortranarray(cube[np.argsort(random.random_raw(draws), kind="stable")])
     return Points(cube)
+
+
+@lru_cache(maxsize=CACHED_POOLS)
+def pool_points(paths: int, assets: int, seed: int) -> Points:
+    """Sobol points in a random order, from which every day of every pooled path is taken."""
+    return _made(paths, assets, seed, day=1)
+
+
+@lru_cache(maxsize=CACHED_PATHS)
+def pool_offsets(paths: int, seed: int) -> NDArray[np.intp]:
+    """On day d, path p takes the pool's row (p + offsets[d]) modulo its size.
+
+    So each day uses every row once, and no path uses a row twice.
+    """
+    return np.argsort(np.random.PCG64([seed, paths]).random_raw(paths), kind="stable")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -17,11 +18,13 @@ import numpy as np
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.copulas.base import ParametricCopula, inside
 from tailwatch.risk.copulas.correlation import pair_mean
-from tailwatch.risk.copulas.draws import inverted, with_column
+from tailwatch.risk.copulas.draws import inverted, log_simplex, with_column
 from tailwatch.risk.copulas.ranks import kendall, spearman
 from tailwatch.risk.copulas.search import maximise_scalar
 from tailwatch.risk.copulas.tables import QuantileTable, even_nodes
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.piecewise import Piecewise
+from tailwatch.risk.numerics.special import normal_ppf
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import OK, Record
 
@@ -128,8 +131,20 @@ class Archimedean(ParametricCopula):
         return self.likelihood(inside(data))(self.theta)
 
     def sample(self, points: Points) -> Floats:
-        u = self._scenarios(inverted(self._sum_table(), points, 0)[:, None], points, self.assets)
+        u = self._scenarios(inverted(self._sums, points, 0)[:, None], points, self.assets)
         return inside(u, out=u)
+
+    def normal_scores(self, points: Points) -> Floats:
+        """Every asset's score is the same function of ln r + ln s, so one table serves them all."""
+        log_sums, (log_shares, least) = inverted(self._sums, points, 0), log_simplex(points, self.assets)
+        # The table's far corners may overflow on the way to a probability of zero.
+        with np.errstate(over="ignore"):
+            table = Piecewise.of(
+                lambda log_t: normal_ppf(inside(self.generator(log_t))),
+                log_sums.min() + least,
+                log_sums.max(),
+            )
+        return table.apply(log_shares + log_sums[:, None])
 
     def sample_given(self, asset: int, value: float, points: Points) -> Floats:
         """Knowing φ(u) = t reweights the frailty's law by V exp(-tV)."""
@@ -140,6 +155,10 @@ class Archimedean(ParametricCopula):
     @abstractmethod
     def _scenarios(self, log_sums: Floats, points: Points, size: int) -> Floats:
         """ψ(r s), for a column of ln r and the points' `simplex` of shares s."""
+
+    @cached_property
+    def _sums(self) -> QuantileTable:
+        return self._sum_table()
 
     def _sum_table(self, log_given: float | None = None) -> QuantileTable:
         """The law of ln r, for r = Σ E[i] / V over the k assets that are not given.

@@ -70,9 +70,18 @@ class Copula(ABC):
     def sample(self, points: Points) -> Floats:
         """Tomorrow's scenarios, one for each point, in column order."""
 
+    def normal_scores(self, points: Points) -> Floats | None:
+        """Φ⁻¹ of `sample`, in column order, if the family has a way to them that is quicker than `sample`."""
+        return None
+
     @abstractmethod
     def sample_given(self, asset: int, value: float, points: Points) -> Floats:
         """Tomorrow's scenarios, given that column `asset` takes `value`."""
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether a day of `paths` depends on the days before."""
+        return False
 
     def paths(self, days: Sequence[Points]) -> Iterator[Floats]:
         """Scenarios for successive days. Row i of each belongs to path i."""

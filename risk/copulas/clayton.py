@@ -6,6 +6,7 @@ import numpy as np
 
 from tailwatch.risk.copulas.archimedean import Archimedean, Likelihood
 from tailwatch.risk.copulas.draws import simplex
+from tailwatch.risk.copulas.polynomials import power_sums
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.points import Points
 
@@ -22,11 +23,11 @@ class Clayton(Archimedean):
         logs = np.log(u)
         total, least = logs.sum(axis=1), logs.min(axis=1)
         # Each row's largest term is taken out of the sum, so that no power overflows.
-        gaps, linear = least[:, None] - logs, size * least - total
+        gaps, linear = np.ascontiguousarray(least - logs.T), size * least - total
         fixed = least - total
 
         def rows(theta: float) -> Floats:
-            rest = np.exp(theta * gaps).sum(axis=1) - (size - 1) * np.exp(theta * least)
+            rest = power_sums(gaps, theta) - (size - 1) * np.exp(theta * least)
             constant = sum(math.log1p(k * theta) for k in range(size))
             return constant + fixed + theta * linear - (size + 1 / theta) * np.log(rest)
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.risk.numerics.arrays import Floats
-from tailwatch.risk.numerics.compiled import kernel
+from tailwatch.risk.numerics.compiled import kernel, reduction
 from tailwatch.risk.record import OK, joined
 
 Columns = NDArray[np.intp]
@@ -20,18 +20,26 @@ TWIN_CORRELATION = 0.9999
 MIN_DAYS_PER_ASSET = 5
 # The most assets that are few: their correlations are found by likelihood, and make one group.
 FEW_ASSETS = 10
+STRIP = 32
 
 
 @kernel
 def unit_diagonal(moments: Floats) -> Floats:
     """Rescale second moments to correlations. A column of zeros is uncorrelated with the rest."""
     size = len(moments)
-    scaled = np.empty((size, size))
+    scaled, squares = np.empty((size, size)), np.empty(size)
     for i in range(size):
-        scaled[i, i] = 1.0
+        squares[i] = moments[i, i]
+    for i in range(size):
         for j in range(i):
-            scale = np.sqrt(moments[i, i] * moments[j, j])
-            scaled[i, j] = scaled[j, i] = moments[i, j] / scale if scale > 0 else 0.0
+            scale = np.sqrt(squares[i] * squares[j])
+            scaled[i, j] = moments[i, j] / scale if scale > 0 else 0.0
+        scaled[i, i] = 1.0
+    # The mirror image is written a strip at a time, so that what it reads stays in the cache.
+    for strip in range(0, size, STRIP):
+        for j in range(min(strip + STRIP, size)):
+            for i in range(max(strip, j + 1), min(strip + STRIP, size)):
+                scaled[j, i] = scaled[i, j]
     return scaled
 
 
@@ -46,35 +54,60 @@ def pair_mean(matrix: Floats) -> float:
     return (float(matrix.sum()) - size) / (size * (size - 1))
 
 
-def conditioned(correlation: Floats, days: int) -> tuple[Floats, str]:
-    """A positive definite matrix near an estimate from so many days, and a status that says how."""
-    shrunk = days < MIN_DAYS_PER_ASSET * len(correlation)
+def conditioned(correlation: Floats, days: int, semidefinite: bool = False) -> tuple[Floats, str]:
+    """A positive definite matrix near an estimate from so many days, and a status that says how.
+
+    An estimate from moments is `semidefinite`, so shrinking it may be enough to spare a test of that.
+    """
+    shrunk, least_eigenvalue = days < MIN_DAYS_PER_ASSET * len(correlation), 0.0
     if shrunk:
-        correlation = _shrunk(correlation, days)
+        correlation, least_eigenvalue = _shrunk(correlation, days)
     repaired = _has_twins(correlation)
     try:
-        np.linalg.cholesky(correlation - MIN_EIGENVALUE * np.eye(len(correlation)))
+        if not (semidefinite and least_eigenvalue > 2 * MIN_EIGENVALUE):
+            np.linalg.cholesky(correlation - MIN_EIGENVALUE * np.eye(len(correlation)))
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(correlation)
         correlation, repaired = unit_diagonal(vectors * values.clip(MIN_EIGENVALUE) @ vectors.T), True
     return correlation, joined(SHRUNK if shrunk else OK, REPAIRED if repaired else OK)
 
 
-def _shrunk(correlation: Floats, days: int) -> Floats:
+def _shrunk(correlation: Floats, days: int) -> tuple[Floats, float]:
     """Move toward equal correlations, by the share of their spread that is sampling noise.
 
     Shrinking toward zero instead would understate the risk of every long portfolio. Twins stay twins.
+    Also returns a number that no eigenvalue is below, if none of the estimate's was negative.
     """
+    if not _has_twins(correlation):
+        return _shrunk_distinct(correlation, days)
     distinct, source, sign = twins(correlation)
     if len(distinct) < 2:
-        return correlation
-    kept = correlation[np.ix_(distinct, distinct)]
-    pairs = kept[np.triu_indices(len(kept), 1)]
-    noise, spread = np.mean((1 - pairs**2) ** 2) / days, pairs.var()
-    weight = noise / spread if noise < spread else 1.0
-    kept = (1 - weight) * kept + weight * pairs.mean()
-    np.fill_diagonal(kept, 1.0)
-    return kept[np.ix_(source, source)] * np.outer(sign, sign)
+        return correlation, 0.0
+    kept = _shrunk_distinct(correlation[np.ix_(distinct, distinct)], days)[0]
+    return kept[np.ix_(source, source)] * np.outer(sign, sign), 0.0
+
+
+def _shrunk_distinct(correlation: Floats, days: int) -> tuple[Floats, float]:
+    mean = pair_mean(correlation)
+    spread, noise = _spread_and_noise(correlation, mean)
+    weight = noise / days / spread if noise / days < spread else 1.0
+    shrunk = (1 - weight) * correlation
+    shrunk += weight * mean
+    np.fill_diagonal(shrunk, 1.0)
+    return shrunk, weight * min(1 - mean, 1 + (len(shrunk) - 1) * mean)
+
+
+@reduction
+def _spread_and_noise(correlation: Floats, mean: float) -> tuple[float, float]:
+    """The means over pairs of (ρ - mean)² and of (1 - ρ²)², which is one day's sampling variance."""
+    spread = noise = 0.0
+    for i in range(len(correlation)):
+        row = correlation[i]
+        for j in range(i):
+            spread += (row[j] - mean) ** 2
+            noise += (1 - row[j] ** 2) ** 2
+    pairs = len(correlation) * (len(correlation) - 1) / 2
+    return spread / pairs, noise / pairs
 
 
 @kernel
@@ -88,6 +121,8 @@ def _has_twins(correlation: Floats) -> bool:
 
 def twins(correlation: Floats) -> tuple[Columns, Columns, Floats]:
     """The distinct columns; for every column, which of those it copies; and with which sign."""
+    if not _has_twins(correlation):
+        return np.arange(len(correlation)), np.arange(len(correlation)), np.ones(len(correlation))
     first = (np.abs(correlation) > TWIN_CORRELATION).argmax(axis=1)
     for column in range(len(first)):
         first[column] = first[first[column]]

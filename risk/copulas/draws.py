@@ -40,17 +40,28 @@ def inverted(table: QuantileTable, points: Points, column: int) -> Floats:
     return table.quantile(logits).take(position)
 
 
+def _shares(points: Points, size: int) -> Floats:
+    kept = np.log(points.uniform[:, 1:size]) / np.arange(size - 1, 0, -1)
+    shares = np.ones((len(kept), size), order="F")
+    shares[:, 1:] = np.exp(kept.cumsum(axis=1))
+    shares[:, :-1] *= -np.expm1(kept)
+    return shares
+
+
 @per_points
 def simplex(points: Points, size: int) -> Floats:
     """Uniform shares that sum to one, shaped (draws, size), from the coordinates after the first.
 
     These are independent exponentials divided by their sum. Each share is a Beta(1, k) part of the rest.
     """
-    kept = np.log(points.uniform[:, 1:size]) / np.arange(size - 1, 0, -1)
-    shares = np.ones((len(kept), size), order="F")
-    shares[:, 1:] = np.exp(kept.cumsum(axis=1))
-    shares[:, :-1] *= -np.expm1(kept)
-    return shares
+    return _shares(points, size)
+
+
+@per_points
+def log_simplex(points: Points, size: int) -> tuple[Floats, float]:
+    """The logarithms of the `simplex`, and the least of them."""
+    logs = np.log(_shares(points, size))
+    return logs, float(logs.min())
 
 
 def facing(factor: NDArray[np.floating]) -> Floats:
@@ -59,10 +70,16 @@ def facing(factor: NDArray[np.floating]) -> Floats:
     The first coordinate is the most evenly spread, and the sum is near what a long portfolio loses.
     One reflection does this, and it is continuous in a triangular F.
     """
+    p, q = reflection(factor)
+    return p[:, None] * q - factor
+
+
+def reflection(factor: NDArray[np.floating]) -> tuple[Floats, Floats]:
+    """The vectors p and q for which `facing` is p q' - F."""
     axis = factor.sum(axis=0)
     length = np.sqrt(axis @ axis)
     axis[0] += length
-    return (factor @ axis)[:, None] * (axis / (length * axis[0])) - factor
+    return factor @ axis, axis / (length * axis[0])
 
 
 def with_column(others: Floats, asset: int, value: float) -> Floats:

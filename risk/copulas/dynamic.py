@@ -158,9 +158,13 @@ class Dynamic(Copula):
         others = elliptical.draw_given(self.correlation, self.df, asset, score, points)
         return with_column(self.from_scores(others / deviation(self.df)), asset, value)
 
+    @property
+    def has_memory(self) -> bool:
+        return bool(self.recursion.a)
+
     def paths(self, days: Sequence[Points]) -> Iterator[Floats]:
         """Each path's own scores drive its correlation on the days after."""
-        if not self.recursion.a or not days:
+        if not self.has_memory or not days:
             yield from super().paths(days)
             return
         history = np.empty((len(days[0].uniform), len(days), self.size))

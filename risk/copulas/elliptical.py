@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,10 +11,14 @@ from tailwatch.config.errors import FitError
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.copulas.base import ParametricCopula, inside
 from tailwatch.risk.copulas.correlation import FEW_ASSETS, from_partials, pair_mean, to_partials
-from tailwatch.risk.copulas.draws import facing, inverted, with_column
+from tailwatch.risk.copulas.draws import facing, inverted, reflection, with_column
+from tailwatch.risk.copulas.scoring import log_spreads
 from tailwatch.risk.copulas.tables import log_gamma_table
 from tailwatch.risk.numerics.arrays import Floats
-from tailwatch.risk.numerics.special import normal_cdf, normal_ppf, t_cdf, t_ppf
+from tailwatch.risk.numerics.compiled import kernel
+from tailwatch.risk.numerics.elementary import dot
+from tailwatch.risk.numerics.piecewise import Piecewise
+from tailwatch.risk.numerics.special import MAX_SCORE, normal_cdf, normal_ppf, t_cdf, t_ppf
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import Record
 
@@ -29,6 +34,10 @@ PIECE = 24_576
 MAX_PARTIAL = 1 - 1e-7
 # The coordinate of the points that draws the mixing variable. The common factor has the first.
 MIXING = 1
+# With more assets than this, it pays to load SciPy's routines for triangular matrices.
+MANY_ASSETS = 50
+# t scores x are tabulated in ±SQUEEZE (√(1 + |x|) - 1), which brings in the long tails.
+SQUEEZE = 3.0
 
 
 def to_scores(u: Floats, df: float) -> Floats:
@@ -44,6 +53,35 @@ def to_probabilities(scores: Floats, df: float) -> Floats:
         piece = flat[start : start + PIECE]
         inside(normal_cdf(piece) if math.isinf(df) else t_cdf(piece, df), out=piece)
     return u
+
+
+def to_normal_scores(scores: Floats, df: float) -> Floats:
+    """The normal scores with the same probabilities, in column order. It overwrites `scores`."""
+    scores = np.asfortranarray(scores)
+    if math.isinf(df):
+        return scores
+
+    def exact(squeezed: Floats) -> Floats:
+        sizes = (1 + np.abs(squeezed) * (1 / SQUEEZE)) ** 2 - 1
+        return np.copysign(normal_ppf(inside(t_cdf(-sizes, df))), squeezed)
+
+    _squeeze(scores.ravel("F"))
+    return Piecewise.of(exact, scores.min(), scores.max()).apply(scores)
+
+
+def from_normal_scores(scores: Floats, df: float) -> Floats:
+    """The t scores with the same probabilities as some normal ones, in column order."""
+
+    def exact(normal: Floats) -> Floats:
+        return np.copysign(t_ppf(normal_cdf(-np.abs(normal)), df), normal)
+
+    return Piecewise.of(exact, -MAX_SCORE, MAX_SCORE).apply(scores.copy("F"))
+
+
+@kernel
+def _squeeze(x: Floats) -> None:
+    for i in range(len(x)):
+        x[i] = math.copysign(SQUEEZE * (math.sqrt(1 + abs(x[i])) - 1), x[i])
 
 
 def log_constant(df: float, size: int) -> float:
@@ -65,10 +103,26 @@ def marginal_log_density(scores: Floats, df: float) -> Floats:
     return radial_log_density(scores * scores, df, 1).sum(axis=1)
 
 
+def marginal_loglik(scores: Floats, df: float) -> float:
+    """The sum of `marginal_log_density` over the rows."""
+    flat = scores.ravel("K")
+    kernels = dot(flat, flat) if math.isinf(df) else (df + 1) * log_spreads(flat, df)
+    return len(flat) * log_constant(df, 1) - kernels / 2
+
+
 def joint_log_density(scores: Floats, correlation: Floats, df: float) -> Floats:
     """The multivariate t's log density at each row of scores; the normal's if df is infinite."""
-    lower = np.linalg.cholesky(correlation)
-    white = np.linalg.inv(lower) @ scores.T
+    return factored_log_density(scores, np.linalg.cholesky(correlation), df)
+
+
+def factored_log_density(scores: Floats, lower: Floats, df: float) -> Floats:
+    """`joint_log_density`, given the Cholesky factor of the correlation."""
+    if len(lower) > MANY_ASSETS:
+        from scipy.linalg.blas import dtrsm
+
+        white = dtrsm(1.0, lower.T, scores, side=1).T
+    else:
+        white = np.linalg.inv(lower) @ scores.T
     distances = np.einsum("ij,ij->j", white, white)
     return radial_log_density(distances, df, len(lower)) - np.log(lower.diagonal()).sum()
 
@@ -86,11 +140,44 @@ def draw(factor: Floats, df: float, points: Points) -> Floats:
     """
     if math.isinf(df):
         return (factor @ points.normal[:, : len(factor)].T).T
-    first = t_ppf(points.uniform[:, 0], df)
-    deviations = np.exp(log_mixing(df + 1, points) / 2) * np.sqrt((df + first * first) * (1 / (df + 1)))
+    first, deviations = _first_and_deviations(df, points)
     spherical = points.normal[:, MIXING : MIXING + len(factor)].T * deviations
     spherical[0] = first
     return (factor @ spherical).T
+
+
+def _first_and_deviations(df: float, points: Points) -> tuple[Floats, Floats]:
+    first = t_ppf(points.uniform[:, 0], df)
+    return first, np.exp(log_mixing(df + 1, points) / 2) * np.sqrt((df + first * first) * (1 / (df + 1)))
+
+
+def draw_facing(lower: Floats, df: float, points: Points) -> Floats:
+    """`draw` with the factor `facing(lower)`.
+
+    That factor is p q' - L, so for many assets the triangle L does half the work of a full matrix.
+    """
+    if len(lower) <= MANY_ASSETS:
+        return draw(facing(lower), df, points)
+    from scipy.linalg.blas import dtrmm
+
+    start, (p, q) = 0 if math.isinf(df) else MIXING, reflection(lower)
+    normal = points.normal[:, start : start + len(lower)]
+    first, deviations = _first_and_deviations(df, points) if start else (normal[:, 0], np.ones(len(normal)))
+    scores = dtrmm(1.0, lower.T, normal, side=1)
+    # What the first coordinate lacks is added along the factor's first column.
+    along, lack = deviations * (normal @ q), first - deviations * normal[:, 0]
+    _reflect(scores.T, deviations, p, along, p * q[0] - lower[:, 0], lack)
+    return scores
+
+
+@kernel
+def _reflect(
+    scores: Floats, deviations: Floats, p: Floats, along: Floats, first: Floats, lack: Floats
+) -> None:
+    for asset in range(len(scores)):
+        own, on_along, on_lack = scores[asset], p[asset], first[asset]
+        for row in range(len(own)):
+            own[row] = on_along * along[row] + on_lack * lack[row] - deviations[row] * own[row]
 
 
 def regression(scale: Floats, asset: int) -> tuple[Floats, Floats]:
@@ -172,13 +259,27 @@ class Elliptical(ParametricCopula):
     def _free_df(self) -> bool:
         return math.isfinite(self.df) and not self.fixed_df
 
+    @cached_property
+    def lower(self) -> Floats:
+        """The Cholesky factor of the correlation."""
+        return np.linalg.cholesky(self.correlation)
+
+    def with_loglik(self, scores: Floats) -> Self:
+        """`scored`, from the data's scores. The result keeps the factor that this needs."""
+        joint = float(factored_log_density(scores, self.lower, self.df).sum())
+        scored = replace(self, loglik=joint - marginal_loglik(scores, self.df))
+        vars(scored)["lower"] = self.lower
+        return scored
+
     def log_density(self, data: Floats) -> Floats:
         scores = to_scores(inside(data), self.df)
-        return joint_log_density(scores, self.correlation, self.df) - marginal_log_density(scores, self.df)
+        return factored_log_density(scores, self.lower, self.df) - marginal_log_density(scores, self.df)
 
     def sample(self, points: Points) -> Floats:
-        factor = facing(np.linalg.cholesky(self.correlation))
-        return to_probabilities(draw(factor, self.df, points), self.df)
+        return to_probabilities(draw_facing(self.lower, self.df, points), self.df)
+
+    def normal_scores(self, points: Points) -> Floats:
+        return to_normal_scores(draw_facing(self.lower, self.df, points), self.df)
 
     def sample_given(self, asset: int, value: float, points: Points) -> Floats:
         score = to_scores(inside(np.array([value])), self.df)[0]

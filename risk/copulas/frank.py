@@ -14,12 +14,16 @@ from tailwatch.risk.copulas.archimedean import INDEPENDENT, Archimedean, Likelih
 from tailwatch.risk.copulas.draws import simplex
 from tailwatch.risk.copulas.polynomials import log_polynomial
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.compiled import kernel
+from tailwatch.risk.numerics.elementary import exp, log, log1p
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import Record, joined
 
 NEGATIVE = "negative"
 # Below this, exp(-θu) could round to one. The density is flat there.
 LEAST = 1e-12
+# So many factors of at least θ LEAST can be multiplied without underflow.
+FACTORS = 16
 
 
 class Frank(Archimedean):
@@ -43,12 +47,11 @@ class Frank(Archimedean):
     def likelihood(cls, u: Floats) -> Likelihood:
         """ln c = (d - 1) ln(θ/p) - θ Σ u + ln(Li(1 - d, z) / z), at z = p^(1-d) Π (1 - exp(-θu))."""
         size, total = u.shape[1], u.sum(axis=1)
-        u = np.maximum(u, LEAST)
+        by_asset = np.ascontiguousarray(np.maximum(u, LEAST).T)
 
         def rows(theta: float) -> Floats:
             log_p = _log_p(theta)
-            terms = np.exp(-theta * u)
-            log_z = np.log1p(np.negative(terms, out=terms), out=terms).sum(axis=1) - (size - 1) * log_p
+            log_z = _log_products(by_asset, theta) - (size - 1) * log_p
             return _log_polylog_ratio(log_z, size) - theta * total + (size - 1) * (math.log(theta) - log_p)
 
         return rows
@@ -86,6 +89,13 @@ class Frank(Archimedean):
     def sample(self, points: Points) -> Floats:
         return _turned(self._positive.sample(points)) if self.theta < 0 else super().sample(points)
 
+    def normal_scores(self, points: Points) -> Floats:
+        if self.theta > 0:
+            return super().normal_scores(points)
+        scores = self._positive.normal_scores(points)
+        scores[:, 1] *= -1
+        return scores
+
     def _scenarios(self, log_sums: Floats, points: Points, size: int) -> Floats:
         return self._generator(simplex(points, size) * np.exp(log_sums))
 
@@ -111,6 +121,26 @@ def _turned(u: Floats) -> Floats:
 
 def _log_p(theta: float) -> float:
     return math.log1p(-math.exp(-theta))
+
+
+@kernel
+def _log_products(u: Floats, theta: float) -> Floats:
+    """ln Π (1 - exp(-θu)) for each day, from u shaped (assets, days), with one logarithm for many factors.
+
+    Each product is kept beside what it lacks of one, which is the more precise where it is small.
+    """
+    logs = np.zeros(u.shape[1])
+    for first in range(0, len(u), FACTORS):
+        product, lack = np.ones(len(logs)), np.zeros(len(logs))
+        for asset in range(first, min(first + FACTORS, len(u))):
+            row = u[asset]
+            for day in range(len(logs)):
+                term = exp(-theta * row[day])
+                lack[day] += term * product[day]
+                product[day] *= 1 - term
+        for day in range(len(logs)):
+            logs[day] += log1p(-lack[day]) if lack[day] < 0.5 else log(product[day])
+    return logs
 
 
 def _log_polylog_ratio(log_z: Floats, size: int) -> Floats:

@@ -5,7 +5,7 @@ from typing import Self
 
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.copulas.correlation import conditioned, unit_diagonal
-from tailwatch.risk.copulas.elliptical import Elliptical, wants_likelihood
+from tailwatch.risk.copulas.elliptical import MANY_ASSETS, Elliptical, wants_likelihood
 from tailwatch.risk.copulas.ranks import implied_correlation
 from tailwatch.risk.copulas.scoring import most_likely, normal_loglik
 from tailwatch.risk.numerics.arrays import Floats
@@ -24,9 +24,11 @@ class Gaussian(Elliptical):
         moments = scores.T @ scores / days
         by_ranks = spec.estimator in ("tau", "rho")
         estimate = implied_correlation(data, spec.estimator) if by_ranks else unit_diagonal(moments)
-        correlation, status = conditioned(estimate, days)
+        correlation, status = conditioned(estimate, days, semidefinite=not by_ranks)
         if status == OK and wants_likelihood(spec, size):
             correlation = most_likely(moments, correlation, days)[0]
+        if size > MANY_ASSETS:
+            return cls(correlation, status=status).with_loglik(scores)
         loglik = days * (normal_loglik(moments, correlation) + float(moments.trace()) / 2)
         return cls(correlation, status=status, loglik=loglik)
 

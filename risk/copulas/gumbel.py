@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from tailwatch.risk.copulas.archimedean import Archimedean, Likelihood
-from tailwatch.risk.copulas.draws import per_points, simplex
-from tailwatch.risk.copulas.polynomials import log_add, log_polynomial
+from tailwatch.risk.copulas.draws import log_simplex
+from tailwatch.risk.copulas.polynomials import log_polynomial, power_sums
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.points import Points
@@ -25,10 +25,10 @@ class Gumbel(Archimedean):
         logs = np.log(depths)
         total, largest = logs.sum(axis=1), logs.max(axis=1)
         # Each row's largest term is taken out of the sum, so that no power overflows.
-        gaps, fixed = logs - largest[:, None], depths.sum(axis=1) - total
+        gaps, fixed = np.ascontiguousarray(logs.T - largest), depths.sum(axis=1) - total
 
         def rows(theta: float) -> Floats:
-            log_t = theta * largest + np.log(np.exp(theta * gaps).sum(axis=1))
+            log_t = theta * largest + np.log(power_sums(gaps, theta))
             return _log_derivative(log_t, size, 1 / theta) + theta * total + fixed + size * math.log(theta)
 
         return rows
@@ -49,15 +49,10 @@ class Gumbel(Archimedean):
         return 0.0, 2 - 2 ** (1 / self.theta)
 
     def _scenarios(self, log_sums: Floats, points: Points, size: int) -> Floats:
-        u = _log_shares(points, size) * (1 / self.theta)
+        u = log_simplex(points, size)[0] * (1 / self.theta)
         np.exp(u, out=u)
         u *= -np.exp(log_sums / self.theta)
         return np.exp(u, out=u)
-
-
-@per_points
-def _log_shares(points: Points, size: int) -> Floats:
-    return np.log(simplex(points, size))
 
 
 def _log_derivative(log_t: Floats, order: int, alpha: float) -> Floats:
@@ -70,13 +65,19 @@ def _log_derivative(log_t: Floats, order: int, alpha: float) -> Floats:
 def _log_coefficients(order: int, alpha: float) -> Floats:
     """ln a[k], by a[n + 1, k] = α a[n, k - 1] + (n - αk) a[n, k].
 
-    Every term is positive, whereas the usual sum over Stirling numbers cancels ruinously.
+    Every term is positive, whereas the usual sum over Stirling numbers cancels ruinously. The coefficients
+    would overflow, so the recurrence runs on the ratios a[n, k - 1] / a[n, k].
     """
-    logs = np.empty(order)
-    logs[0] = log_alpha = math.log(alpha)
+    ratios, growths = np.zeros(order), np.empty(order)
     for n in range(1, order):
-        logs[n] = log_alpha + logs[n - 1]
-        for k in range(n, 1, -1):
-            logs[k - 1] = log_add(log_alpha + logs[k - 2], math.log(n - alpha * k) + logs[k - 1])
-        logs[0] += math.log(n - alpha)
+        for k in range(n):
+            growths[k] = alpha * ratios[k] + (n - alpha * (k + 1))
+        later, after = ratios[1:n], growths[1:n]
+        for k in range(n - 1):
+            later[k] *= growths[k] / after[k]
+        ratios[n] = growths[n - 1] / alpha
+    logs = np.empty(order)
+    logs[-1] = order * math.log(alpha)
+    for k in range(order - 1, 0, -1):
+        logs[k - 1] = logs[k] + math.log(ratios[k])
     return logs

@@ -6,8 +6,8 @@ import numpy as np
 
 from tailwatch.risk.copulas.matrices import inverse, product
 from tailwatch.risk.numerics.arrays import Floats
-from tailwatch.risk.numerics.compiled import kernel
-from tailwatch.risk.numerics.elementary import dot
+from tailwatch.risk.numerics.compiled import inlined, kernel
+from tailwatch.risk.numerics.elementary import dot, fma, log1p, total
 
 # A step that gains less log-likelihood than this moves no estimate by 1% of its standard error.
 TOLERANCE = 5e-5
@@ -18,11 +18,11 @@ MAX_HALVINGS = 30
 @kernel
 def normal_loglik(moments: Floats, correlation: Floats) -> float:
     """-(ln|R| + tr(R⁻¹S)) / 2: the normal log-likelihood of one day with second moments S, bar a constant."""
-    precision, total = inverse(correlation)
+    precision, terms = inverse(correlation)
     for i in range(len(moments)):
         for j in range(len(moments)):
-            total += precision[i, j] * moments[i, j]
-    return -total / 2
+            terms += precision[i, j] * moments[i, j]
+    return -terms / 2
 
 
 @kernel
@@ -76,18 +76,25 @@ def _distances(scores: Floats, precision: Floats, out: Floats) -> None:
     for day in range(len(out)):
         out[day] = 0.0
     for i in range(len(scores)):
-        for j in range(i + 1):
-            weight = precision[i, j] if i == j else 2 * precision[i, j]
-            left, right = scores[i], scores[j]
+        left = scores[i]
+        # Three terms of the lower triangle are added in each pass, the spare ones with no weight.
+        for j in range(0, i + 1, 3):
+            a, b, c = scores[j], scores[min(j + 1, i)], scores[min(j + 2, i)]
+            x, y, z = _weight(precision, i, j), _weight(precision, i, j + 1), _weight(precision, i, j + 2)
             for day in range(len(out)):
-                out[day] += weight * left[day] * right[day]
+                out[day] = fma(left[day], fma(x, a[day], fma(y, b[day], z * c[day])), out[day])
+
+
+@inlined
+def _weight(precision: Floats, i: int, j: int) -> float:
+    return 0.0 if j > i else precision[i, j] if j == i else 2 * precision[i, j]
 
 
 @kernel
-def most_likely_t(scores: Floats, df: float, start: Floats) -> tuple[Floats, Floats, float]:
+def most_likely_t(scores: Floats, df: float, start: Floats) -> tuple[Floats, float, float]:
     """The correlation of t scores, shaped (assets, days), by EM with weights (df + d) / (df + x'R⁻¹x).
 
-    Also returns each day's x'R⁻¹x, and ln|R|, which is NaN if the search did not settle.
+    Also returns Σ ln(1 + x'R⁻¹x / df) over the days, and ln|R|, which is NaN if the search did not settle.
     """
     size, days = scores.shape
     distances, weighted, moments = np.empty(days), np.empty(days), np.empty((size, size))
@@ -97,7 +104,9 @@ def most_likely_t(scores: Floats, df: float, start: Floats) -> tuple[Floats, Flo
         _distances(scores, precision, distances)
         # Each step gains about a tenth of the one before, or less.
         if gain < 10 * TOLERANCE:
-            return correlation, distances, log_determinant
+            for day in range(days):
+                distances[day] = log1p(distances[day] * (1 / df))
+            return correlation, total(distances), log_determinant
         for day in range(days):
             distances[day] = (df + size) / days / (df + distances[day])
         for i in range(size):
@@ -107,4 +116,23 @@ def most_likely_t(scores: Floats, df: float, start: Floats) -> tuple[Floats, Flo
             for j in range(i + 1):
                 moments[i, j] = moments[j, i] = dot(weighted, scores[j])
         correlation, gain = most_likely(moments, correlation, days)
-    return correlation, distances, math.nan
+    return correlation, math.nan, math.nan
+
+
+@kernel
+def log_spreads(x: Floats, df: float) -> float:
+    """Σ ln(1 + x² / df) over flat scores. Four terms share each logarithm."""
+    quarter, scale = len(x) // 4, 1 / df
+    a, b, c, d = x[:quarter], x[quarter:], x[2 * quarter :], x[3 * quarter :]
+    logs, rest = np.empty(quarter), 0.0
+    for i in range(quarter):
+        left = _compounded(a[i] * a[i] * scale, b[i] * b[i] * scale)
+        logs[i] = log1p(_compounded(left, _compounded(c[i] * c[i] * scale, d[i] * d[i] * scale)))
+    for score in x[4 * quarter :]:
+        rest += math.log1p(score * score * scale)
+    return total(logs) + rest
+
+
+@inlined
+def _compounded(a: float, b: float) -> float:
+    return a + b + a * b

@@ -1,19 +1,20 @@
 """The Student t copula."""
 
+import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Self
 
 import numpy as np
 
 from tailwatch.config.models import ModelSpec
-from tailwatch.risk.copulas.correlation import conditioned, groups, targeted
+from tailwatch.risk.copulas.correlation import FEW_ASSETS, conditioned, groups, targeted
 from tailwatch.risk.copulas.elliptical import (
     DF_BOX,
     Elliptical,
+    from_normal_scores,
     joint_log_density,
     log_constant,
-    marginal_log_density,
+    marginal_loglik,
     starting_df,
     stored_matrix,
     wants_likelihood,
@@ -22,7 +23,7 @@ from tailwatch.risk.copulas.ranks import implied_correlation
 from tailwatch.risk.copulas.scoring import most_likely_t
 from tailwatch.risk.copulas.search import maximise_scalar
 from tailwatch.risk.numerics.arrays import Floats
-from tailwatch.risk.numerics.special import t_ppf
+from tailwatch.risk.numerics.special import normal_ppf, t_ppf
 from tailwatch.risk.record import OK, Record
 
 
@@ -34,21 +35,23 @@ class Student(Elliptical):
         days, size = data.shape
         df, fixed = starting_df(spec, previous), spec.df is not None
         by_ranks = spec.estimator in ("tau", "rho")
-        whole = Profile(data, df)
-        estimate = implied_correlation(data, spec.estimator) if by_ranks else targeted(whole.scores(df))
-        correlation, status = conditioned(estimate, days)
+        whole = Scores(data)
+        estimate = implied_correlation(data, spec.estimator) if by_ranks else targeted(whole.at(df))
+        correlation, status = conditioned(estimate, days, semidefinite=not by_ranks)
 
         if status == OK and wants_likelihood(spec, size):
-            start = stored_matrix(previous, "correlation") if previous else correlation
-            loglik = partial(whole.loglik, start=start)
+            profile = Profile(stored_matrix(previous, "correlation") if previous else correlation)
+
+            def loglik(df: float) -> float:
+                return profile.joint(whole.at(df), df) - marginal_loglik(whole.at(df), df)
+
             df, height = (df, loglik(df)) if fixed else _best_df(loglik, df)
-            return cls(whole.found[df], df, fixed, loglik=height)
+            return cls(profile.found[df], df, fixed, loglik=height)
         if not fixed:
-            df = _grouped_df(data, correlation, df, by_ranks)
-        scores = whole.scores(df)
-        if not by_ranks:
-            correlation, status = conditioned(targeted(scores), days)
-        return cls(correlation, df, fixed, status=status, loglik=_loglik(scores, correlation, df))
+            df = _grouped_df(whole, correlation, df, by_ranks)
+            if not by_ranks:
+                correlation, status = conditioned(targeted(whole.at(df)), days, semidefinite=True)
+        return cls(correlation, df, fixed, status=status).with_loglik(whole.at(df))
 
     @classmethod
     def rough(cls, data: Floats, spec: ModelSpec) -> Self:
@@ -56,24 +59,35 @@ class Student(Elliptical):
         return cls(correlation, starting_df(spec, None), spec.df is not None, status=status)
 
 
-class Profile:
-    """The log-likelihood of a df, at the best correlation for it. `found` keeps those correlations."""
+class Scores:
+    """The t scores of some probabilities, shaped (days, assets). Those of the latest df are kept."""
 
-    def __init__(self, u: Floats, df: float) -> None:
-        self._u, self._df, self._scores = u, df, t_ppf(u, df)
+    def __init__(self, u: Floats) -> None:
+        self.u, self._df = u, math.nan
+        # Many scores are read more quickly from a table, by way of their normal scores.
+        self._normal = normal_ppf(u) if u.shape[1] > FEW_ASSETS else None
+
+    def at(self, df: float) -> Floats:
+        if df != self._df:
+            self._df = df
+            self._scores = t_ppf(self.u, df) if self._normal is None else from_normal_scores(self._normal, df)
+        return self._scores
+
+
+class Profile:
+    """The likelihood of a df, at the best correlation for it. `found` keeps those correlations."""
+
+    def __init__(self, start: Floats) -> None:
+        self._start = start
         self.found: dict[float, Floats] = {}
 
-    def scores(self, df: float) -> Floats:
-        return self._scores if df == self._df else t_ppf(self._u, df)
-
-    def loglik(self, df: float, start: Floats) -> float:
-        x, (days, size) = self.scores(df), self._u.shape
+    def joint(self, scores: Floats, df: float) -> float:
+        """The multivariate t's log-likelihood. The search starts from what was found for the nearest df."""
+        (days, size), start = scores.shape, self._start
         if self.found:
             start = self.found[min(self.found, key=lambda tried: abs(1 / tried - 1 / df))]
-        self.found[df], distances, log_determinant = most_likely_t(x.T, df, start)
-        constant = log_constant(df, size) - size * log_constant(df, 1) - log_determinant / 2
-        joint, marginal = np.log1p(distances / df).sum(), np.log1p(x * x * (1 / df)).sum()
-        return days * constant + float((df + 1) * marginal - (df + size) * joint) / 2
+        self.found[df], spreads, log_determinant = most_likely_t(scores.T, df, start)
+        return days * (log_constant(df, size) - log_determinant / 2) - (df + size) * spreads / 2
 
 
 def _best_df(loglik: Callable[[float], float], start: float) -> tuple[float, float]:
@@ -82,21 +96,18 @@ def _best_df(loglik: Callable[[float], float], start: float) -> tuple[float, flo
     return 1 / best, height
 
 
-def _loglik(scores: Floats, correlation: Floats, df: float) -> float:
-    return float((joint_log_density(scores, correlation, df) - marginal_log_density(scores, df)).sum())
-
-
-def _grouped_df(u: Floats, correlation: Floats, start: float, held: bool) -> float:
+def _grouped_df(whole: Scores, correlation: Floats, start: float, held: bool) -> float:
     """The df that is best for all groups together, with each one's correlation `held` or at its best."""
-    parts = [
-        (Profile(np.asfortranarray(u[:, part]), start), correlation[np.ix_(part, part)])
-        for part in groups(correlation, len(u))
-        if len(part) > 1
-    ]
+    parts = [part for part in groups(correlation, len(whole.u)) if len(part) > 1]
+    within = [correlation[np.ix_(part, part)] for part in parts]
+    profiles = [Profile(own) for own in within]
 
     def composite(df: float) -> float:
-        if held:
-            return sum(_loglik(profile.scores(df), within, df) for profile, within in parts)
-        return sum(profile.loglik(df, within) for profile, within in parts)
+        by_asset, loglik = whole.at(df).T, 0.0
+        for part, own, profile in zip(parts, within, profiles, strict=True):
+            scores = by_asset[part].T
+            joint = float(joint_log_density(scores, own, df).sum()) if held else profile.joint(scores, df)
+            loglik += joint - marginal_loglik(scores, df)
+        return loglik
 
     return _best_df(composite, start)[0]

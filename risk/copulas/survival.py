@@ -19,6 +19,11 @@ class Survival(Archimedean):
     def sample(self, points: Points) -> Floats:
         return 1 - super().sample(points)
 
+    def normal_scores(self, points: Points) -> Floats:
+        scores = super().normal_scores(points)
+        scores *= -1
+        return scores
+
     def sample_given(self, asset: int, value: float, points: Points) -> Floats:
         u = 1 - super().sample_given(asset, 1 - value, points)
         u[:, asset] = value

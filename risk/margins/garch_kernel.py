@@ -12,24 +12,39 @@ from tailwatch.risk.margins.density import density_derivatives, log_density
 from tailwatch.risk.margins.window import mean_errors, mean_slopes
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
-from tailwatch.risk.numerics.elementary import dot, log, total
+from tailwatch.risk.numerics.elementary import dot, fma, log, total
 
 Orders = tuple[int, int, int, int]
+
+
+@kernel
+def _accumulate_one(row: Floats, decay: float) -> None:
+    """row[t] += decay * row[t-1]. Two days are stepped at once, which halves the wait between steps."""
+    level, twice = 0.0, decay * decay
+    for pair in range(len(row) // 2):
+        first, second = row[2 * pair], row[2 * pair + 1]
+        row[2 * pair] = fma(decay, level, first)
+        row[2 * pair + 1] = level = fma(twice, level, fma(decay, first, second))
+    if len(row) % 2:
+        row[-1] += decay * level
 
 
 @kernel
 def _accumulate(rows: Floats, beta: Floats) -> None:
     """rows[:, t] += beta1 rows[:, t-1] + beta2 rows[:, t-2] + ..., in order of t."""
     last, days = len(rows) - 1, rows.shape[1]
+    if len(beta) == 1 and len(rows) == 1:
+        _accumulate_one(rows[0], beta[0])
+        return
     if len(beta) == 1:
         # Each step waits for the one before it, so three rows take no longer than one.
         decay = beta[0]
         for i in range(0, len(rows), 3):
-            j, k = min(i + 1, last), min(i + 2, last)
+            first, second, third = rows[i], rows[min(i + 1, last)], rows[min(i + 2, last)]
             a = b = c = 0.0
             for t in range(days):
-                a, b, c = rows[i, t] + decay * a, rows[j, t] + decay * b, rows[k, t] + decay * c
-                rows[i, t], rows[j, t], rows[k, t] = a, b, c
+                a, b, c = fma(decay, a, first[t]), fma(decay, b, second[t]), fma(decay, c, third[t])
+                first[t], second[t], third[t] = a, b, c
         return
     for t in range(days):
         for lag in range(min(len(beta), t)):

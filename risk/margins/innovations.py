@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
 from typing import Protocol
 
 import numpy as np
@@ -9,7 +11,17 @@ import numpy as np
 from tailwatch.risk.margins.density import hansen
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
-from tailwatch.risk.numerics.special import NORMAL_DF, elementwise, t_cdf, t_ppf
+from tailwatch.risk.numerics.piecewise import Piecewise, look_up
+from tailwatch.risk.numerics.special import (
+    MAX_SCORE,
+    NORMAL_DF,
+    cdf_table,
+    elementwise,
+    ppf_table,
+    t_cdf,
+    t_ppf,
+)
+from tailwatch.risk.numerics.t_tables import cdf, ppf
 
 # Quantiles stop here. Power tails have no exponential moment, so exp(return) needs a limit to stay finite.
 MAX_SHOCK = 100.0
@@ -18,6 +30,8 @@ MIN_PROBABILITY = 1e-15
 # eta's bounds are arch's. At lambda = 1 one side of the density has no width.
 MIN_ETA = 2.05
 MAX_SKEW = 0.99
+# With more skew than this, the short side of the law bends too sharply for a table.
+MAX_TABLE_SKEW = 0.4
 
 
 class Law(Protocol):
@@ -71,6 +85,20 @@ class HansenSkewT:
     def ppf(self, u: Floats) -> Floats:
         return elementwise(self._ppf, u)
 
+    @property
+    def has_table(self) -> bool:
+        return abs(self._skew) <= MAX_TABLE_SKEW
+
+    def replace_scores(self, scores: Floats) -> None:
+        """Overwrite flat normal scores x with `ppf` at Φ(x), to about 1e-10, if the law `has_table`."""
+        _read_shocks(*self._table, scores)
+
+    @cached_property
+    def _table(self) -> Piecewise:
+        joint, eta = NormalDist().inv_cdf((1 - self._skew) / 2), float(self._eta)
+        law = eta, self._skew, self._mode, self._width, joint, cdf_table(NORMAL_DF)[0], ppf_table(eta)
+        return Piecewise.of(lambda scores: _at_scores(scores, *law), -MAX_SCORE, MAX_SCORE, joint)
+
     def _cdf(self, z: Floats) -> Floats:
         x = _to_t(z, self._skew, self._mode, self._width)
         return _skewed(t_cdf(x, self._eta), self._skew)
@@ -78,6 +106,37 @@ class HansenSkewT:
     def _ppf(self, u: Floats) -> Floats:
         tails = t_ppf(_tail_shares(u, self._skew), self._eta)
         return _from_t(tails, u, self._skew, self._mode, self._width)
+
+
+@kernel
+def _at_scores(
+    scores: Floats,
+    eta: float,
+    skew: float,
+    mode: float,
+    width: float,
+    joint: float,
+    normal: Floats,
+    t: Floats,
+) -> Floats:
+    """Unlimited shocks. `joint` is the mode's score, and the last two are the tables of Φ and of the t."""
+    tails = np.empty(len(scores))
+    for i in range(len(scores)):
+        tails[i] = scores[i] if scores[i] < joint else -scores[i]
+    tails, below, above = cdf(tails, NORMAL_DF, normal), 1 / (1 - skew), 1 / (1 + skew)
+    for i in range(len(scores)):
+        tails[i] *= below if scores[i] < joint else above
+    shocks = ppf(tails, eta, t)
+    for i in range(len(scores)):
+        shocks[i] = mode + shocks[i] * width * (1 - skew if scores[i] < joint else -1 - skew)
+    return shocks
+
+
+@kernel
+def _read_shocks(start: float, coefficients: Floats, x: Floats) -> None:
+    look_up(start, coefficients, x)
+    for i in range(len(x)):
+        x[i] = min(max(x[i], -MAX_SHOCK), MAX_SHOCK)
 
 
 @kernel

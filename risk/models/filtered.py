@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from tailwatch.risk.copulas.base import Copula
 from tailwatch.risk.models.forecasters import Forecaster, Sampling
-from tailwatch.risk.models.marginals import Marginals, Shocks
+from tailwatch.risk.models.marginals import Marginals
 from tailwatch.risk.models.normal import NormalReturns
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.points import Points
@@ -25,7 +26,7 @@ class ShockModel(Forecaster):
     marginals: Marginals
     sampling: Sampling
     own_status: str = field(default=OK, kw_only=True)
-    _days: list[Shocks] = field(default_factory=list, init=False)
+    _days: list[Floats] = field(default_factory=list, init=False)
 
     @property
     def status(self) -> str:
@@ -33,23 +34,34 @@ class ShockModel(Forecaster):
 
     def scenarios(self, horizon: int) -> Floats:
         if horizon == 1:
-            return self.marginals.next_day(self._shocks(self._points()), self.sampling.draws)
+            return self.marginals.next_day(self._shocks(self._points()))
+        if self.sampling.pooled and not self._has_memory:
+            return self.marginals.pooled(self._pool, self.sampling.offsets(horizon))
         if len(self._days) < horizon:
             self._days = list(self._paths(self.sampling.path(len(self.marginals.live), horizon)))
-        return self.marginals.compounded(self._days[:horizon], self.sampling.draws)
+        return self.marginals.compounded(self._days[:horizon])
+
+    @property
+    def _has_memory(self) -> bool:
+        """Whether a day's shocks depend on the path so far, and so cannot come from a pool."""
+        return False
+
+    @cached_property
+    def _pool(self) -> Floats:
+        return self._shocks(self.sampling.pool(len(self.marginals.live)))
 
     def _points(self) -> Points:
         return self.sampling.points(len(self.marginals.live))
 
     @abstractmethod
-    def _shocks(self, points: Points) -> Shocks:
-        """One day's shocks to the live assets."""
+    def _shocks(self, points: Points) -> Floats:
+        """One day's shocks to the live assets, shaped (draws, assets), in an array of their own."""
 
-    def _paths(self, days: Sequence[Points]) -> Iterator[Shocks]:
+    def _paths(self, days: Sequence[Points]) -> Iterator[Floats]:
         return map(self._shocks, days)
 
-    def _pinned(self, shocks: Shocks, asset: int, log_return: float) -> Floats:
-        returns = self.marginals.next_day(shocks, self.sampling.draws)
+    def _pinned(self, shocks: Floats, asset: int, log_return: float) -> Floats:
+        returns = self.marginals.next_day(shocks)
         returns[:, asset] = np.expm1(log_return)
         return returns
 
@@ -60,20 +72,20 @@ class FilteredHistorical(ShockModel):
     def scenarios(self, horizon: int) -> Floats:
         if horizon > 1:
             return super().scenarios(horizon)
-        return self.marginals.next_day(list(self.marginals.residuals.T), len(self.marginals.residuals))
+        return self.marginals.next_day(self.marginals.residuals.copy("F"))
 
     def simulates(self, horizon: int) -> bool:
         return horizon > 1
 
-    def _shocks(self, points: Points) -> Shocks:
+    def _shocks(self, points: Points) -> Floats:
         residuals = self.marginals.residuals
-        return list(residuals.T.take((points.uniform[:, 0] * len(residuals)).astype(np.intp), axis=1))
+        return residuals.T.take((points.uniform[:, 0] * len(residuals)).astype(np.intp), axis=1).T
 
 
 class Univariate(ShockModel):
     """At most one asset moves, so there is no dependence to model and its margin gives the shocks."""
 
-    def _shocks(self, points: Points) -> Shocks:
+    def _shocks(self, points: Points) -> Floats:
         return self.marginals.shocks(points.uniform)
 
     def stressed(self, asset: int, log_return: float) -> Floats:
@@ -88,8 +100,8 @@ class UnivariateNormal(Univariate):
             return None
         return _normal_day(self.marginals, np.eye(len(self.marginals.live)))
 
-    def _shocks(self, points: Points) -> Shocks:
-        return list(points.normal.T[: len(self.marginals.live)])
+    def _shocks(self, points: Points) -> Floats:
+        return points.normal[:, : len(self.marginals.live)].copy("F")
 
 
 @dataclass
@@ -106,14 +118,23 @@ class CopulaModel(ShockModel):
         sample = self.copula.sample_given(self.marginals.live.index(asset), value, self._points())
         return self._pinned(self._as_shocks(sample), asset, log_return)
 
-    def _shocks(self, points: Points) -> Shocks:
-        return self._as_shocks(self.copula.sample(points))
+    @property
+    def _has_memory(self) -> bool:
+        return self.copula.has_memory
 
-    def _paths(self, days: Sequence[Points]) -> Iterator[Shocks]:
-        return map(self._as_shocks, self.copula.paths(days))
+    def _shocks(self, points: Points) -> Floats:
+        scores = self.copula.normal_scores(points)
+        if scores is None:
+            return self._as_shocks(self.copula.sample(points))
+        return self.marginals.shocks_at_scores(scores)
 
-    def _as_shocks(self, sample: Floats) -> Shocks:
-        return list(sample.T) if self.copula.on_shocks else self.marginals.shocks(sample)
+    def _paths(self, days: Sequence[Points]) -> Iterator[Floats]:
+        if self._has_memory:
+            return map(self._as_shocks, self.copula.paths(days))
+        return super()._paths(days)
+
+    def _as_shocks(self, sample: Floats) -> Floats:
+        return sample if self.copula.on_shocks else self.marginals.shocks(sample)
 
 
 class NormalCopulaModel(CopulaModel):

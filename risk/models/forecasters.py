@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from tailwatch.config.errors import InputError
+from tailwatch.config.precision import pooled_paths
+from tailwatch.risk.factors import Ints
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.models.normal import NormalReturns
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import expm1
-from tailwatch.risk.points import PathPoints, Points, sobol_points
+from tailwatch.risk.points import PathPoints, Points, pool_offsets, pool_points, sobol_points
 from tailwatch.risk.record import OK
 
 # Under heavy tails E[exp(r)] is infinite, and so would be the ES of a short position.
@@ -24,16 +26,27 @@ ReturnDistribution = Scenarios | NormalReturns
 
 @dataclass(frozen=True)
 class Sampling:
-    """Where a block's random points come from."""
+    """Where a block's random points come from.
+
+    Each day of a path has fresh points, unless paths are `pooled`: then one day's scenarios are made once,
+    and dealt to the days of all the paths. That is so much cheaper that there can be more paths.
+    """
 
     draws: int
     seed: int
+    pooled: bool = False
 
     def points(self, assets: int) -> Points:
         return sobol_points(self.draws, assets, self.seed, 0)
 
     def path(self, assets: int, days: int) -> PathPoints:
         return PathPoints(self.draws, assets, self.seed, days)
+
+    def pool(self, assets: int) -> Points:
+        return pool_points(pooled_paths(self.draws), assets, self.seed)
+
+    def offsets(self, days: int) -> Ints:
+        return pool_offsets(pooled_paths(self.draws), self.seed)[:days]
 
 
 class Forecaster(ABC):
@@ -107,15 +120,16 @@ class VarianceCovariance(Forecaster):
 
 def simple_returns(log_returns: Floats) -> Floats:
     """exp(r) - 1 for simulated log returns, shaped (draws, assets)."""
-    returns = np.empty(log_returns.shape, order="F")
-    for column, out in zip(np.ascontiguousarray(log_returns.T), returns.T, strict=True):
-        grow(column, 0.0, 1.0, out)
+    returns, assets = np.array(log_returns, dtype=np.float64, order="F"), log_returns.shape[1]
+    grow(returns.T, np.zeros(assets), np.ones(assets))
     return returns
 
 
 @kernel
-def grow(shocks: Floats, mean: float, volatility: float, out: Floats) -> None:
-    """Write the simple return of each shock to `out`."""
-    for row in range(len(shocks)):
-        log_return = mean + volatility * shocks[row]
-        out[row] = np.nan if np.isnan(log_return) else expm1(min(log_return, MAX_LOG_RETURN))
+def grow(shocks: Floats, means: Floats, volatilities: Floats) -> None:
+    """Overwrite shocks, shaped (assets, draws), with their simple returns."""
+    for asset in range(len(shocks)):
+        own, mean, volatility = shocks[asset], means[asset], volatilities[asset]
+        for row in range(len(own)):
+            log_return = mean + volatility * own[row]
+            own[row] = np.nan if np.isnan(log_return) else expm1(min(log_return, MAX_LOG_RETURN))

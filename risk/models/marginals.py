@@ -9,12 +9,11 @@ import numpy as np
 from tailwatch.risk.factors import Ints
 from tailwatch.risk.margins.base import Margin
 from tailwatch.risk.margins.fitted import CONSTANT
+from tailwatch.risk.margins.pooled import sum_pooled
+from tailwatch.risk.margins.scores import ScoreReader, score_reader
 from tailwatch.risk.models.forecasters import grow, simple_returns
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.record import Record, joined
-
-# A series of shocks for each asset that moves.
-Shocks = Sequence[Floats]
 
 
 def moving(records: Sequence[Record]) -> list[int]:
@@ -24,7 +23,7 @@ def moving(records: Sequence[Record]) -> list[int]:
 
 @dataclass(frozen=True)
 class Marginals:
-    """Dependence concerns only the `live` assets: shocks and probabilities have a series for each of
+    """Dependence concerns only the `live` assets: shocks and probabilities have a column for each of
     those, and returns a column for every asset.
 
     `picks` says which of each live asset's shocks share a row, where their days differ (see `aligned`).
@@ -62,29 +61,51 @@ class Marginals:
     def residuals(self) -> Floats:
         return aligned([self.margins[asset].residuals for asset in self.live], self.picks)
 
-    def shocks(self, u: Floats) -> Shocks:
-        """Each margin's quantiles at its column of probabilities."""
-        return [self.margins[asset].shocks(u[:, column]) for column, asset in enumerate(self.live)]
+    @cached_property
+    def _score_readers(self) -> list[ScoreReader]:
+        return [score_reader(self.margins[asset]) for asset in self.live]
 
-    def next_day(self, shocks: Shocks, draws: int) -> Floats:
-        """Tomorrow's simple returns."""
-        returns, own = (
-            np.empty((draws, len(self.margins)), order="F"),
-            dict(zip(self.live, shocks, strict=True)),
-        )
-        for asset, margin in enumerate(self.margins):
-            column = np.ascontiguousarray(own[asset]) if asset in own else np.zeros(draws)
-            grow(column, margin.mean, margin.volatility, returns[:, asset])
+    def shocks(self, u: Floats) -> Floats:
+        """Each margin's quantiles at its column of probabilities."""
+        shocks = np.empty((len(u), len(self.live)), order="F")
+        for column, asset in enumerate(self.live):
+            shocks[:, column] = self.margins[asset].shocks(u[:, column])
+        return shocks
+
+    def shocks_at_scores(self, scores: Floats) -> Floats:
+        """The same from normal scores in column order, which it overwrites."""
+        for replace_scores, column in zip(self._score_readers, scores.T, strict=True):
+            replace_scores(column)
+        return scores
+
+    def next_day(self, shocks: Floats) -> Floats:
+        """Tomorrow's simple returns. It may overwrite `shocks`."""
+        if len(self.live) == len(self.margins):
+            returns = np.asfortranarray(shocks)
+        else:
+            returns = np.zeros((len(shocks), len(self.margins)), order="F")
+            returns[:, self.live] = shocks
+        grow(returns.T, self.means, self.volatilities)
         return returns
 
-    def compounded(self, days: Sequence[Shocks], draws: int) -> Floats:
+    def compounded(self, days: Sequence[Floats]) -> Floats:
         """Simple returns over successive days of shocks, through each margin's recursions."""
-        returns = np.tile(len(days) * self.means[:, None], draws).T
+        returns = np.tile(len(days) * self.means[:, None], len(days[0])).T
         for column, asset in enumerate(self.live):
             returns[:, asset] = (
-                self.margins[asset].simulate(np.array([day[column] for day in days])).sum(axis=0)
+                self.margins[asset].simulate(np.array([day[:, column] for day in days])).sum(axis=0)
             )
         return simple_returns(returns)
+
+    def pooled(self, pool: Floats, offsets: Ints) -> Floats:
+        """`compounded`, where day d's shocks are the rows of `pool` from `offsets[d]` on, in a ring."""
+        returns, assets = np.empty((len(pool), len(self.margins)), order="F"), len(self.margins)
+        for asset in set(range(assets)) - set(self.live):
+            returns[:, asset] = len(offsets) * self.means[asset]
+        for column, asset in enumerate(self.live):
+            sum_pooled(self.margins[asset], pool[:, column], offsets, returns[:, asset])
+        grow(returns.T, np.zeros(assets), np.ones(assets))
+        return returns
 
 
 def aligned(series: Sequence[Floats], picks: Ints | None = None) -> Floats:

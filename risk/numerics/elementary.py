@@ -5,8 +5,12 @@ in a loop, and good to a relative 1e-15. They do not check their arguments.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite.ir import FunctionType
+from numba import float64
+from numba.extending import intrinsic
 
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import inlined, reduction
@@ -24,6 +28,22 @@ ATANH_SERIES = tuple(2 / k for k in range(19, 1, -2))
 EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
 
 
+@intrinsic
+def _fmuladd(_context: Any, _a: Any, _b: Any, _c: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = arguments[0].type
+        declared = FunctionType(kind, [kind] * 3)
+        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [kind], declared), arguments)
+
+    return float64(float64, float64, float64), emit
+
+
+@inlined
+def fma(a: float, b: float, c: float) -> float:
+    """a * b + c, in one instruction and with one rounding on a processor that has one for it."""
+    return _fmuladd(a, b, c)
+
+
 @inlined
 def log(x: float) -> float:
     """For a positive normal x = 2^k m with m near 1: k log 2 + 2 atanh((m - 1) / (m + 1))."""
@@ -33,9 +53,9 @@ def log(x: float) -> float:
     s = (m - 1) / (m + 1)
     r = s * s
     r2, c = r * r, ATANH_SERIES
-    even = (((c[0] * r2 + c[2]) * r2 + c[4]) * r2 + c[6]) * r2 + c[8]
-    odd = ((c[1] * r2 + c[3]) * r2 + c[5]) * r2 + c[7]
-    return k * LOG2_HIGH + (2 * s + (s * r * (even + r * odd) + k * LOG2_LOW))
+    even = fma(fma(fma(fma(c[0], r2, c[2]), r2, c[4]), r2, c[6]), r2, c[8])
+    odd = fma(fma(fma(c[1], r2, c[3]), r2, c[5]), r2, c[7])
+    return fma(k, LOG2_HIGH, fma(2, s, fma(s * r, fma(r, odd, even), k * LOG2_LOW)))
 
 
 @inlined
@@ -49,27 +69,27 @@ def log1p(x: float) -> float:
 def _exp_parts(x: float) -> tuple[float, float]:
     """2^k and exp(r) - 1, where x = k log 2 + r."""
     x = min(max(x, -MAX_EXPONENT), MAX_EXPONENT)
-    k = np.floor(x * (1 / LOG2_HIGH) + 0.5)
-    r = x - k * LOG2_HIGH - k * LOG2_LOW
+    k = np.floor(fma(x, 1 / LOG2_HIGH, 0.5))
+    r = fma(k, -LOG2_LOW, fma(k, -LOG2_HIGH, x))
     r2, c = r * r, EXP_SERIES
-    odd = ((((c[0] * r2 + c[2]) * r2 + c[4]) * r2 + c[6]) * r2 + c[8]) * r2 + c[10]
-    even = ((((c[1] * r2 + c[3]) * r2 + c[5]) * r2 + c[7]) * r2 + c[9]) * r2 + c[11]
+    odd = fma(fma(fma(fma(fma(c[0], r2, c[2]), r2, c[4]), r2, c[6]), r2, c[8]), r2, c[10])
+    even = fma(fma(fma(fma(fma(c[1], r2, c[3]), r2, c[5]), r2, c[7]), r2, c[9]), r2, c[11])
     power = np.int64((np.int32(k) + EXPONENT_BIAS) << MANTISSA_BITS).view(np.float64)
-    return power, r + r2 * (even + r * odd)
+    return power, fma(r2, fma(r, odd, even), r)
 
 
 @inlined
 def exp(x: float) -> float:
     """exp(x), with x held within MAX_EXPONENT of zero."""
     power, rest = _exp_parts(x)
-    return power * (1 + rest)
+    return fma(power, rest, power)
 
 
 @inlined
 def expm1(x: float) -> float:
     """exp(x) - 1, with x held within MAX_EXPONENT of zero."""
     power, rest = _exp_parts(x)
-    return power * rest + (power - 1)
+    return fma(power, rest, power - 1)
 
 
 @reduction

@@ -1,45 +1,69 @@
 """The compiled loops of `Scenarios.risk`. Returns are shaped (assets, scenarios) here."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.risk.numerics.arrays import Floats
-from tailwatch.risk.numerics.compiled import inlined, kernel, reduction
-from tailwatch.risk.numerics.elementary import dot
+from tailwatch.risk.numerics.compiled import inlined, kernel
+from tailwatch.risk.numerics.elementary import dot, total
 from tailwatch.risk.numerics.sampling_error import Rows, batch_errors, evenness_gains, undrawn_losses
+from tailwatch.risk.numerics.sorting import sorted_if_spread
 
 Integers = NDArray[np.int64]
 
-# One scenario in this many is sorted first, to see where a tail ends.
-PILOT = 16
+# The cut of a tail is moved at most so many times, until it leaves at most this multiple of what is needed.
+TRIES, SURPLUS = 6, 1.2
 
 
-def lowest(columns: Floats, depth: int) -> Floats:
-    """At least the `depth` lowest values of each asset, ascending, without sorting the rest."""
-    pilot = np.sort(columns[:, : columns.shape[1] // PILOT], axis=1)
-    expected = depth / PILOT
-    place = int(expected + 3 * expected**0.5)
-    if place < pilot.shape[1]:
-        kept, fewest, most = _at_most(columns, pilot[:, place].copy())
-        if fewest >= depth:
-            return np.sort(kept[:, :most], axis=1)
-    return np.sort(columns, axis=1)
+def lowest(columns: Floats, sign: float, depth: int) -> Floats:
+    """The `depth` lowest values of `sign` times each asset's returns, ascending."""
+    tails = np.empty((len(columns), depth))
+    for asset in _lowest_if_spread(columns, sign, tails):
+        tails[asset] = np.sort(sign * columns[asset])[:depth]
+    return tails
 
 
 @kernel
-def _at_most(columns: Floats, limits: Floats) -> tuple[Floats, int, int]:
-    """Each asset's values up to its limit, padded with infinity; and the fewest and most that any has."""
-    kept, sizes = np.empty_like(columns), np.empty(len(columns), np.int64)
+def _lowest_if_spread(columns: Floats, sign: float, tails: Floats) -> Integers:
+    """Fill the rows of `tails` without sorting the rest. Returns the assets for which that failed."""
+    depth, kept = tails.shape[1], np.empty(columns.shape[1])
+    failed, failures = np.empty(len(columns), np.int64), 0
     for asset in range(len(columns)):
-        out, limit, size = kept[asset], limits[asset], np.uint64(0)
-        for value in columns[asset]:
-            out[size] = value  # Kept only if the size moves on, which spares a branch.
+        column, size = columns[asset], np.uint64(0)
+        limit = _limit(column, sign, depth)
+        for row in range(len(column)):
+            kept[size] = value = sign * column[row]  # Kept only if the size moves on, which spares a branch.
             size += np.uint64(value <= limit)
-        sizes[asset] = size
-    most = sizes.max()
-    for asset in range(len(columns)):
-        kept[asset, sizes[asset] : most] = np.inf
-    return kept, sizes.min(), most
+        if size >= depth and sorted_if_spread(kept[:size]):
+            for rank in range(depth):
+                tails[asset, rank] = kept[rank]
+        else:
+            failed[failures] = asset
+            failures += 1
+    return failed[:failures]
+
+
+@kernel
+def _limit(column: Floats, sign: float, depth: int) -> float:
+    """A value that a few more than `depth` of the signed returns do not exceed."""
+    mean = total(column) / len(column)
+    spread = math.sqrt(max(dot(column, column) / len(column) - mean * mean, 0.0))
+    # A tenth of all returns lie about 1.1 standard deviations below their mean.
+    limit, low, high = sign * mean - spread, -np.inf, np.inf
+    for _ in range(TRIES):
+        count = 0
+        for row in range(len(column)):
+            count += sign * column[row] <= limit
+        if depth <= count <= SURPLUS * depth:
+            return limit
+        low, high = (limit, high) if count < depth else (low, limit)
+        # A tail thins by a factor of e in about half a standard deviation.
+        limit += spread / 2 * math.log((1 + SURPLUS) / 2 * depth / (count + 1))
+        if not low < limit < high:
+            limit = (low + high) / 2
+    return high
 
 
 @kernel
@@ -93,11 +117,17 @@ def measure_ranked(
         weight, first = weights[ends[m] : ends[m + 1]], firsts[m]
         losses[m] -= dot(weight, ranked[first:])
         errors[m] = batch_errors(ranked, rows, first, weight)[0]
-        for asset in range(assets):
-            exposure = exposures[asset]
-            own = falls[asset] if exposure >= 0 else rises[asset]
+    # The worst scenarios are read in the order in which they lie in memory, which is much the quicker.
+    places, worst = _places(rows[: falls.shape[1]], count), np.empty(falls.shape[1])
+    for asset in range(assets):
+        exposure, column = exposures[asset], columns[asset]
+        own = falls[asset] if exposure >= 0 else rises[asset]
+        for rank in places:
+            worst[rank] = column[rows[rank]]
+        for m in range(measures):
+            weight, first = weights[ends[m] : ends[m + 1]], firsts[m]
             alone[m, asset] -= abs(exposure) * dot(weight, own[first:])
-            shares[m, asset] -= exposure * _dot_at(weight, columns[asset], rows[first:])
+            shares[m, asset] -= exposure * dot(weight, worst[first:])
     var_gain, es_gain = evenness_gains(ranked, rows)
     undrawn = undrawn_losses(columns, exposures, ranked, rows)
     errors[:levels] *= var_gain
@@ -112,12 +142,16 @@ def measure_ranked(
     return losses, errors, quantiles, alone, shares
 
 
-@reduction
-def _dot_at(weight: Floats, values: Floats, rows: Rows) -> float:
-    total = 0.0
-    for place in range(len(weight)):
-        total += weight[place] * values[rows[place]]
-    return total
+@kernel
+def _places(rows: Rows, count: int) -> Rows:
+    """The order that sorts some distinct rows among `count`."""
+    ranks, places, found = np.zeros(count, np.uint32), np.empty(len(rows) + 1, np.uint32), np.uint64(0)
+    for rank in range(len(rows)):
+        ranks[rows[rank]] = rank + 1
+    for rank in ranks:
+        places[found] = rank - 1
+        found += np.uint64(rank > 0)
+    return places[:-1]
 
 
 @inlined

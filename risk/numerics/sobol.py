@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.compiled import kernel
 
 Integers = NDArray[np.int64]
 
@@ -24,18 +25,42 @@ def scrambled_net(draws: int, dimensions: int, random: np.random.PCG64) -> Float
     bits = (draws - 1).bit_length()
     cube = np.empty((draws, dimensions), order="F")
     for dimension in range(dimensions):
-        cells = _nested_permutation(bits, random)[sobol_cells(dimension, bits)[:draws]]
-        jitter = (random.random_raw(draws) >> (64 - JITTER_BITS)) + 0.5
-        cube[:, dimension] = (cells + jitter / 2**JITTER_BITS) / 2**bits
+        raw = random.random_raw(2**bits - 1 + draws)
+        _scramble(sobol_cells(dimension, bits), raw, cube[:, dimension])
     return cube
 
 
 def sobol_cells(dimension: int, bits: int) -> Integers:
     """One coordinate of the first 2**bits points, times 2**bits."""
-    cells = np.zeros(1, dtype=np.int64)
-    for direction in _directions(dimension, bits):
-        cells = np.concatenate([cells, cells ^ direction])
+    return _combined(np.array(_directions(dimension, bits), np.int64))
+
+
+@kernel
+def _combined(directions: Integers) -> Integers:
+    cells = np.zeros(1 << len(directions), np.int64)
+    for bit in range(len(directions)):
+        earlier, later = cells[: 1 << bit], cells[1 << bit :]
+        for i in range(len(earlier)):
+            later[i] = earlier[i] ^ directions[bit]
     return cells
+
+
+@kernel
+def _scramble(cells: Integers, raw: NDArray[np.uint64], out: Floats) -> None:
+    """Swap the halves of [0, 1), and of each half in turn, at random. Then put each point within its cell.
+
+    `raw` has a random number for each swap and then for each point. The halves form a binary tree, in which
+    node i has the children 2i + 1 and 2i + 2, and `places` says where each has gone within its level.
+    """
+    swaps = len(cells) - 1
+    places = np.zeros(2 * swaps + 1, np.uint32)
+    for node in range(swaps):
+        left = 2 * places[node] + np.uint32(raw[node] >> np.uint64(63))
+        places[2 * node + 1], places[2 * node + 2] = left, left ^ 1
+    leaves, jitters, width = places[swaps:], raw[swaps:], 1 / len(cells)
+    for i in range(len(out)):
+        jitter = np.int32(jitters[i] >> np.uint64(64 - JITTER_BITS)) + 0.5
+        out[i] = (leaves[np.uint32(cells[i])] + jitter / 2**JITTER_BITS) * width
 
 
 @cache
@@ -49,15 +74,6 @@ def _directions(dimension: int, bits: int) -> list[int]:
         in_gray_order = qmc.Sobol(dimension + 1, scramble=False).random_base2(bits)[:, dimension]
         return [int(in_gray_order[2**place - 1] * 2**bits) for place in range(1, bits + 1)]
     return [number << (bits - place) for place, number in enumerate(numbers, start=1)]
-
-
-def _nested_permutation(bits: int, random: np.random.PCG64) -> Integers:
-    """Where each cell goes when the halves of [0, 1), and of each half in turn, are swapped at random."""
-    places = np.zeros(1, dtype=np.int64)
-    for _ in range(bits):
-        left = 2 * places + (random.random_raw(len(places)) >> 63).astype(np.int64)
-        places = np.column_stack([left, left ^ 1]).ravel()
-    return places
 
 
 def _direction_numbers(dimension: int, count: int) -> list[int]:

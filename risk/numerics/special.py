@@ -16,8 +16,10 @@ from tailwatch.risk.numerics.arrays import Floats
 
 # With this many degrees of freedom, the t is the normal to the last bit.
 NORMAL_DF = 1e24
-# A fit asks for the same few df again and again; a table is 1.5 kB.
-KEPT_TABLES = 1024
+# A fit asks for the same few df again and again, and each asset has its own; a table is 1.5 kB.
+KEPT_TABLES = 4096
+# The normal score of a probability of 2⁻⁵², the least that can be told from zero when taken from one.
+MAX_SCORE = 8.125890664701906
 
 
 def normal_cdf(x: Floats) -> Floats:
@@ -30,26 +32,33 @@ def normal_ppf(u: Floats) -> Floats:
     return t_ppf(u, NORMAL_DF)
 
 
+def within_reach(scores: Floats) -> Floats:
+    """Normal scores, held where their probabilities are strictly between 0 and 1."""
+    return scores.clip(-MAX_SCORE, MAX_SCORE)
+
+
 def t_cdf(x: Floats, df: float) -> Floats:
     """P(T <= x) for Student's t, whose variance is df / (df - 2)."""
     df = float(df)
-    return elementwise(t_tables.cdf, x, df, _cdf_table(df)[0])
+    return elementwise(t_tables.cdf, x, df, cdf_table(df)[0])
 
 
 def t_ppf(u: Floats, df: float) -> Floats:
     """The inverse of `t_cdf`."""
     df = float(df)
-    return elementwise(t_tables.ppf, u, df, _ppf_table(df))
+    return elementwise(t_tables.ppf, u, df, ppf_table(df))
 
 
 @lru_cache(KEPT_TABLES)
-def _cdf_table(df: float) -> tuple[Floats, float]:
+def cdf_table(df: float) -> tuple[Floats, float]:
+    """What the kernel `t_tables.cdf` needs, and the density at zero."""
     return t_tables.cdf_table(df)
 
 
 @lru_cache(KEPT_TABLES)
-def _ppf_table(df: float) -> Floats:
-    return t_tables.ppf_table(df, *_cdf_table(df))
+def ppf_table(df: float) -> Floats:
+    """What the kernel `t_tables.ppf` needs."""
+    return t_tables.ppf_table(df, *cdf_table(df))
 
 
 def elementwise(function: Callable[..., Floats], values: Floats, *arguments: object) -> Floats:

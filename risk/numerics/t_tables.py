@@ -12,7 +12,7 @@ import numpy as np
 
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import inlined, kernel
-from tailwatch.risk.numerics.elementary import MAX_EXPONENT, exp, expm1, log, log1p
+from tailwatch.risk.numerics.elementary import MAX_EXPONENT, exp, expm1, fma, log, log1p
 
 PIECES = 24
 TERMS = 8
@@ -59,13 +59,15 @@ def _place(y: float) -> float:
 @kernel
 def _interpolate(table: Floats, places: Floats) -> None:
     """Replace each place by the table's value there."""
+    pieces = np.empty(len(places), np.uint32)
     for i in range(len(places)):
-        k = np.uint32(places[i])
-        s = places[i] - k
-        s2 = s * s
-        low = table[k, 0] + table[k, 1] * s + s2 * (table[k, 2] + table[k, 3] * s)
-        high = table[k, 4] + table[k, 5] * s + s2 * (table[k, 6] + table[k, 7] * s)
-        places[i] = low + s2 * s2 * high
+        pieces[i] = piece = np.int32(places[i])
+        places[i] -= piece
+    for i in range(len(places)):
+        offset, value = places[i], table[pieces[i], TERMS - 1]
+        for term in range(TERMS - 2, -1, -1):
+            value = fma(value, offset, table[pieces[i], term])
+        places[i] = value
 
 
 @kernel
