@@ -1,6 +1,6 @@
 """The numbers behind the report's charts, as plain data for the page's script."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from itertools import combinations
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import bdtr
 
-from tailwatch.analysis.backtests import Backtests, Row
+from tailwatch.analysis.backtests import Backtests, LedgerTests, Row
 from tailwatch.analysis.latest import LatestForecasts
 from tailwatch.analysis.tested_ledger import KEY
 from tailwatch.risk.backtest.sample import YEAR
@@ -43,8 +43,7 @@ def stored_charts(views: Views, tests: Backtests, latest: LatestForecasts, model
             {"model": row.model, "horizon": row.horizon, "level": row.level, "var": row.var, "es": row.es}
             for row in latest.forecasts
         ],
-        "ledgers": [_ledger(rows) for _, rows in tests.settled.groupby(["model", "horizon"])],
-        "counts": [_rolling_count(rows) for _, rows in tests.tested.groupby(KEY)],
+        **ledger_charts(tests),
         "distributions": [_histogram(found) for found in forecasts.distributions(views, name, as_of)],
         "dependence": [
             {"name": found.model, "dates": _days(found.dates), "values": _short(found.rho, LINE_DIGITS + 1)}
@@ -53,15 +52,28 @@ def stored_charts(views: Views, tests: Backtests, latest: LatestForecasts, model
     }
 
 
-def refitted_charts(fitted: Fitted, dates: NDArray[np.datetime64], exposures: NDArray[np.float64]) -> Row:
-    """What needs the window's residuals. Assets come largest first; constant ones have nothing to draw."""
+def ledger_charts(tests: LedgerTests) -> Row:
+    return {
+        "ledgers": [_ledger(rows) for _, rows in tests.settled.groupby(["model", "horizon"])],
+        "counts": [_rolling_count(rows) for _, rows in tests.tested.groupby(KEY)],
+    }
+
+
+def refitted_charts(
+    fitted: Fitted, dates: NDArray[np.datetime64], exposures: NDArray[np.float64], units: Mapping[str, float]
+) -> Row:
+    """What needs the window's residuals. Assets come largest first; constant ones have nothing to draw.
+
+    `units` turns the moves of the series that are not log changes into fractions.
+    """
     sizes = fitted.sizes(exposures)
     return {
         "window": _days(dates[-len(fitted.window.returns) - 1 :]),
         "assets": [
-            _asset(fitted, column) for column in sorted(fitted.marginals.live, key=lambda i: -abs(sizes[i]))
+            _asset(fitted, column, units)
+            for column in sorted(fitted.marginals.live, key=lambda i: -abs(sizes[i]))
         ],
-        "pairs": list(_pairs(fitted, fitted.largest(sizes, PAIRED_ASSETS))),
+        "pairs": list(_pairs(fitted, fitted.largest(exposures, PAIRED_ASSETS))),
         "thresholds": THRESHOLDS.tolist(),
         "scores": pairs.SCORES.tolist(),
     }
@@ -120,7 +132,7 @@ def _histogram(found: Distribution) -> Row:
     return {"model": found.model, "horizon": found.horizon, "losses": centres, "shares": _short(shares)}
 
 
-def _asset(fitted: Fitted, column: int) -> Row:
+def _asset(fitted: Fitted, column: int, units: Mapping[str, float]) -> Row:
     margin = fitted.marginals.margins[column]
     z, n = margin.residuals, len(margin.residuals)
     tails = np.arange(min(QQ_POINTS, n))
@@ -130,7 +142,9 @@ def _asset(fitted: Fitted, column: int) -> Row:
         "name": fitted.assets[column],
         "margin": margin.record.structure,
         # The value at a date is the forecast made at its close, for the day after.
-        "volatility": _short(fitted.volatilities(column) * np.sqrt(YEAR)),
+        "volatility": _short(
+            fitted.volatilities(column) * np.sqrt(YEAR) * units.get(fitted.assets[column], 1)
+        ),
         "acf": _short(acf[0]),
         "acf_squares": _short(acf[1]),
         "band": series.noise_band(n),

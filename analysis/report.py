@@ -16,9 +16,10 @@ from tailwatch.analysis.warnings import current_warnings, dated_warnings, degrad
 from tailwatch.config import InputError, Settings, TailwatchError
 from tailwatch.config.portfolios import Portfolio
 from tailwatch.config.versions import versions
+from tailwatch.portfolios.factor_layout import as_fractions
 from tailwatch.portfolios.portfolio_set import PortfolioSet
 from tailwatch.risk.diagnostics.fitted import USUAL_MARGINS, Fitted
-from tailwatch.storage.queries import coverage, forecasts, ledger, runs
+from tailwatch.storage.queries import coverage, forecasts, instruments, ledger, runs
 from tailwatch.storage.queries.forecasts import Contribution, PartContribution, StoredForecast
 from tailwatch.storage.queries.ledger import Scope
 from tailwatch.storage.queries.runs import StoredRun
@@ -56,6 +57,8 @@ class PortfolioFigures:
     not_fresh: str
     contributions: dict[Choice, list[Contribution]]
     parts: list[PartContribution]
+    factors: list[instruments.FactorContribution]
+    sensitivities: list[instruments.HoldingSensitivities]
     validation: Validation
     origins: list[StoredForecast]
     charts: Row
@@ -135,6 +138,8 @@ def _portfolio(
         not_fresh=latest.not_fresh,
         contributions=contributions,
         parts=forecasts.part_contributions(views, now) if held.parts else [],
+        factors=instruments.factor_contributions(views, now) if latest.held.unit_value else [],
+        sensitivities=instruments.sensitivities(views, name, as_of) if latest.held.unit_value else [],
         validation=_validation(views, tests, scope, held),
         origins=list({(row.model, row.commit, row.timing): row for row in latest.forecasts}.values()),
         charts=stored_charts(views, tests, latest, models) | charts | {"member": member},
@@ -164,7 +169,10 @@ def _refitted(
         models = {name: dated.model(name) for name in dated.settings.fitted_models(dated.name)}
         margins = models[member] if models[member].margins else dated.model(USUAL_MARGINS)
         charts = refitted_charts(
-            Fitted.of(dated.block(list(models)), margins, models), dated.dates, dated.exposures
+            Fitted.of(dated.block(list(models)), margins, models),
+            dated.dates,
+            dated.exposures,
+            as_fractions(dated.period.panel, dated.day),
         )
     except TailwatchError as error:
         return Change(unsplit=str(error)), {"assets": [], "pairs": [], "unfitted": f"Not refitted: {error}."}

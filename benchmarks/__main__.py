@@ -15,9 +15,12 @@ ON_REQUEST = (
     "calibrated",
     "precision",
     "quality",
+    "rates",
+    "alignment",
     "calendars",
     "short_histories",
     "fund",
+    "instruments",
 )
 NEED_NO_DATA = ("reader",)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from tailwatch.config.errors import listed
+from tailwatch.config.reading import BY_DIFFERENCES, Quotes
 from tailwatch.prices.files.grid import Grid
 from tailwatch.prices.files.header import find_header
 from tailwatch.prices.files.layout import Layout, find_layout
@@ -19,13 +20,13 @@ from tailwatch.prices.files.reading import FROM_SETTINGS, FileContext, Reading, 
 from tailwatch.prices.files.records import Records, read_records, sorted_once
 from tailwatch.prices.files.series import check_series, check_signs
 from tailwatch.prices.files.vocabulary import PRICES
-from tailwatch.prices.files.yields import check_yields
+from tailwatch.prices.files.yields import check_yields, with_percent_headers
 
 
 def read_table(grid: Grid, context: FileContext) -> Reading:
     """The closes of a text file, a Parquet file or one sheet."""
     refuse_undated_holdings(grid.head, context)
-    header = find_header(grid.head, context)
+    header = with_percent_headers(find_header(grid.head, context), context)
     refuse_other_table(header, context)
     layout = with_ranges(find_layout(header, PRICES, context), header, context)
     read = {c.index for s in layout.series for c in (s.column, s.date, layout.asset) if c}
@@ -51,10 +52,23 @@ def read_table(grid: Grid, context: FileContext) -> Reading:
     records = records.without(context.refused)
     present = np.flatnonzero(np.bincount(records.assets)).tolist()
     records = _named(records, present, layout, context)
+    quotes = _quotes([records.names[asset] for asset in present], context)
+    if records.bars is not None:  # They are used as ratios.
+        records.bars[records.quoted_as(BY_DIFFERENCES, context)] = np.nan
     flags = {records.names[asset]: adjusted[asset] for asset in present}
     ranges = on_scale(records.bars, records.values)
     refused = {context.options.asset or asset: str(error) for asset, error in context.refused.items()}
-    return Reading(records.frame("close"), flags, tuple(context.decisions), ranges, refused)
+    return Reading(records.frame("close"), flags, tuple(context.decisions), ranges, refused, quotes)
+
+
+def _quotes(names: list[str], context: FileContext) -> dict[str, Quotes]:
+    """The kind of each series that is not a price."""
+    kinds: dict[str, Quotes] = {
+        name: kind for name in names if (kind := context.options.quotes_of(name)) != "price"
+    }
+    for kind in sorted(set(kinds.values())):
+        context.decide(f"quoted as {kind}", listed(n for n in kinds if kinds[n] == kind), FROM_SETTINGS)
+    return kinds
 
 
 def _one_basis(records: Records, layout: Layout, context: FileContext) -> tuple[Records, list[bool]]:
