@@ -167,6 +167,13 @@ def _parameters(views: Views, settings: Settings, head: StoredForecast, held: He
     if own := fits.of_model(views, head.portfolio, head.model, head.as_of, head.commit):
         yield Fact("model parameters", head.model, _outcome(own))
         arrays = {name: values.tolist() for name, values in own.arrays.items()}
+        if "rho" in own.params and not arrays:
+            from tailwatch.analysis.replay import refitted_arrays  # Only a wide book needs the engine.
+
+            arrays = {
+                name: values.tolist() for name, values in refitted_arrays(views, settings, head, held).items()
+            }
+            yield Fact("model parameters", "matrix", "recomputed from the prices that were known then")
         yield from _facts("model parameters", _some(own, "structure") | arrays)
 
 

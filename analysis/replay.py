@@ -12,17 +12,27 @@ import numpy as np
 from tailwatch.analysis.calibration import Calibration
 from tailwatch.analysis.corrections import FLOOR, correction, predates_corrections
 from tailwatch.config import Settings
+from tailwatch.config.versions import versions
 from tailwatch.portfolios.market import Market, load_market
 from tailwatch.portfolios.warm_start import WarmStart
 from tailwatch.prices.universe import Universe
 from tailwatch.risk.block import Book
+from tailwatch.risk.engine.day import Day
 from tailwatch.risk.engine.walk import walk
 from tailwatch.risk.floor import least_var
+from tailwatch.risk.models.filtered import CopulaModel
+from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.threads import one_thread
+from tailwatch.risk.scenarios import last_days
 from tailwatch.storage.queries import forecasts, runs
-from tailwatch.storage.queries.forecasts import ForecastOnHoldings
+from tailwatch.storage.queries.forecasts import ForecastOnHoldings, StoredForecast
+from tailwatch.storage.queries.holdings import HeldDay
 from tailwatch.storage.store import Store
 from tailwatch.storage.tables import FORECASTS
 from tailwatch.storage.views import Views
+
+# Other code or libraries round differently, which moves an optimum in its last digits.
+SAME_CODE, OTHER_CODE = 1e-9, 1e-5
 
 # The forecasts that one commit wrote for one portfolio and universe.
 Group = list[ForecastOnHoldings]
@@ -68,6 +78,31 @@ def select(views: Views, wanted: Selection) -> list[Group]:
         dates = [*random.Random(views.snapshot.hash).sample(dates[:-1], wanted.sample - 1), dates[-1]]
     rows = forecasts.with_holdings(views, dates, wanted.portfolio, wanted.model)
     return [list(group) for _, group in groupby(rows, lambda row: (row.commit, row.portfolio, row.universe))]
+
+
+def usual_tolerance(views: Views, groups: list[Group]) -> float:
+    """The largest relative difference that rounding explains."""
+    made_by = runs.named(views, {group[0].run_id for group in groups})
+    return SAME_CODE if all(run.versions == versions() for run in made_by) else OTHER_CODE
+
+
+def refitted_arrays(
+    views: Views, settings: Settings, head: StoredForecast, held: HeldDay
+) -> dict[str, Floats]:
+    """The arrays of a forecast's copula, which for a wide book are not stored, from what was known then."""
+    then, universe = (
+        Views(Store(views.snapshot.root).snapshot(head.known_commit)),
+        Universe.from_json(held.universe),
+    )
+    market = load_market(then, settings.assets, amendments=settings.exchanges)
+    panel = market.panel(universe, market.set_aside(universe, head.as_of))
+    day = int(np.searchsorted(panel.dates, np.datetime64(head.as_of)))
+    start = WarmStart.of(panel, day, settings.portfolio(head.portfolio))
+    model = settings.model(head.portfolio, head.model, universe.factors)
+    with one_thread():
+        block = last_days(start.block(start.anchor, day, []), [model], 1)
+        fitted = Day(block, 0, block.previous).fit_factors(model)
+    return fitted.copula.record.arrays if isinstance(fitted, CopulaModel) else {}
 
 
 class Replayer:

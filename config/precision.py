@@ -7,6 +7,8 @@ import math
 IN_TAIL_FOR_ONE_DAY = 10
 IN_TAIL_FOR_SEVERAL_DAYS = 40
 MAX_DRAWS = 2**20
+# The most risk factors in a portfolio, and the most scenarios times factors, which is 1 GB for each copy.
+MAX_FACTORS, MAX_NUMBERS = 5000, 2**27
 # Pooled paths are cheap, and this many halve the sampling error.
 PATHS_PER_DRAW = 4
 # Up to this level, even the fewest draws give a usable VaR, so a lack of them is only warned of.
@@ -16,6 +18,25 @@ NEVER_REFUSED = 0.99
 def pooled_paths(draws: int) -> int:
     """The number of paths, where they are pooled."""
     return min(PATHS_PER_DRAW * draws, MAX_DRAWS)
+
+
+def too_large(factors: int, draws: int, horizon: int, fresh_paths: bool) -> str | None:
+    """Why so many risk factors and draws would not fit in memory, and what to set; None if they would.
+
+    Fresh paths keep every day's shocks, but in fewer copies than one day's scenarios have.
+    """
+    if factors > MAX_FACTORS:
+        return f"it has {factors:,} risk factors, and the most allowed is {MAX_FACTORS:,}; split it"
+    for fewer in (draws, *(2**power for power in range(draws.bit_length() - 1, 9, -1))):
+        paths = max(fewer * horizon // 4, fewer) if fresh_paths else pooled_paths(fewer)
+        if factors * (paths if horizon > 1 else fewer) <= MAX_NUMBERS:
+            remedy = f"set draws = {fewer}"
+            if fewer == draws:
+                return None
+            break
+    else:
+        remedy = "shorten the horizon"
+    return f"{draws:,} draws of {factors:,} risk factors at horizon {horizon} need too much memory; {remedy}"
 
 
 def draws_needed(level: float, horizon: int) -> int:

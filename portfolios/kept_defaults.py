@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from tailwatch.config import Settings
-from tailwatch.config.portfolios import DEFAULT_MODELS, FIRST_HOLIDAYS, FIRST_MODELS
-from tailwatch.storage.queries import forecasts, holdings
+from tailwatch.config.portfolios import DEFAULT_MODELS, FIRST_HOLIDAYS, FIRST_MODELS, FIRST_NUMERICS
+from tailwatch.storage.queries import forecasts, holdings, runs
 from tailwatch.storage.views import Views
 
 
@@ -17,6 +17,8 @@ def with_kept_defaults(settings: Settings, views: Views, renewed: Collection[str
         portfolios[name] = portfolios[name].with_defaults(holidays=FIRST_HOLIDAYS)
     for name in set(_keeping_models(settings, published)) - set(renewed):
         portfolios[name] = portfolios[name].with_defaults(models=FIRST_MODELS)
+    for name in set(_keeping_numerics(settings, views)) - set(renewed):
+        portfolios[name] = portfolios[name].with_defaults(numerics=FIRST_NUMERICS)
     for name in _gaining_direct(settings, published, renewed):
         portfolios[name] = portfolios[name].with_direct()
     return settings.model_copy(update={"portfolios": portfolios})
@@ -57,6 +59,24 @@ def _keeping_holidays(settings: Settings, views: Views) -> list[str]:
         name
         for name, portfolio in settings.portfolios.items()
         if not {"holidays", "weekends"} & portfolio.model_fields_set and published.get(name) == FIRST_HOLIDAYS
+    ]
+
+
+def _keeping_numerics(settings: Settings, views: Views) -> list[str]:
+    """Those whose latest forecast was made under the first numerics, and that do not state any."""
+    latest = {
+        span.portfolio: span.run_id for span in sorted(forecasts.spans(views), key=lambda span: span.last)
+    }
+    unstated = {
+        name: latest[name]
+        for name, portfolio in settings.portfolios.items()
+        if name in latest and "numerics" not in portfolio.model_fields_set
+    }
+    made_under = {run_id: runs.settings_of(views, run_id) for run_id in set(unstated.values())}
+    return [
+        name
+        for name, run_id in unstated.items()
+        if made_under[run_id].portfolio(name).numerics == FIRST_NUMERICS
     ]
 
 

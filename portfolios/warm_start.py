@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -37,6 +37,7 @@ class WarmStart:
     window: int
     draws: int
     seed: int
+    fast: bool
 
     @classmethod
     def of(cls, panel: Panel, day: int, held: Portfolio) -> Self:
@@ -48,6 +49,7 @@ class WarmStart:
             held.window,
             held.draws,
             scenario_seed(held.seed, panel.dates[day].item()),
+            held.numerics == "fast",
         )
 
     @property
@@ -64,6 +66,8 @@ class WarmStart:
         """For each day, a hash of what its fits rest on: the code, and the returns so far."""
         last = int(np.searchsorted(self.panel.dates, self.anchor_date.astype("datetime64[M]") + 1)) - 1
         digest = hashlib.sha256(f"{code_version()} {self.panel.universe.to_json()} {self.window}".encode())
+        if self.fast:  # Some margins are then fitted by another search.
+            digest.update(b"fast")
         digests = {}
         for day, content in enumerate(
             rests_on(self.panel, self.anchor, last, self.window), start=self.anchor
@@ -84,9 +88,10 @@ class WarmStart:
     def block(self, first: int, last: int, books: Sequence[Book], previous: Fits | None = None) -> Block:
         """With no books, it serves every horizon."""
         horizon = max((max(book.horizons) for book in books), default=LONGEST_HORIZON)
-        return make_block(
+        block = make_block(
             self.panel, first, last, self.window, self.draws, self.seed, books, previous, horizon
         )
+        return replace(block, fast=self.fast)
 
     def fits_before(
         self, day: int, wanted: Mapping[str, Sequence[str]], settings: Settings, views: Views

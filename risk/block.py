@@ -18,6 +18,9 @@ from tailwatch.risk.signals import Signals
 # They are part of the store's format.
 GRID = 1 / (1 + np.exp(-np.linspace(-8.0, 8.0, 81)))
 
+# A book with more assets than this is wide: it is worth several threads, and is stored more briefly.
+WIDE = 100
+
 MarginKey = tuple[str, MarginSpec]
 
 
@@ -57,6 +60,9 @@ class Block:
     sees `factors.depth` rows, of which each margin takes its last `window` returns.
     Only the `direct` model reads `signals`.
 
+    Under `fast` numerics, paths are pooled, and EGARCH and APARCH are not left to arch. A block that
+    `shares_margins` with others looks for their fits before it makes its own, which changes no figure.
+
     >>> Block(("bonds", "shares"), np.zeros((502, 2)), window=500, draws=4096, seed=0, books=()).days
     3
     """
@@ -70,6 +76,8 @@ class Block:
     previous: Fits | None = None
     factors: Factors | None = None
     signals: Signals | None = None
+    fast: bool = False
+    shares_margins: bool = False
 
     @property
     def depth(self) -> int:

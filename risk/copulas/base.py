@@ -52,6 +52,10 @@ class Copula(ABC):
     @abstractmethod
     def record(self) -> Record: ...
 
+    def brief_record(self, spec: ModelSpec) -> Record:
+        """`record`, less any array that the next day's fit does not read and a refit would give again."""
+        return self.record
+
     @property
     @abstractmethod
     def size(self) -> int:

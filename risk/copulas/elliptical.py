@@ -247,6 +247,9 @@ class Elliptical(ParametricCopula):
         arrays = {"correlation": self.correlation.ravel()}
         return self._record(summary(self.correlation, self.df), arrays, FIXED_DF if self.fixed_df else "")
 
+    def brief_record(self, spec: ModelSpec) -> Record:
+        return self.record if wants_likelihood(spec, self.size) else replace(self.record, arrays={})
+
     @property
     def size(self) -> int:
         return len(self.correlation)

@@ -75,18 +75,30 @@ def fit_book(legs: Legs, ranges: Floats, predictors: Floats, names: Sequence[str
     precisions = weights / (recent_size(np.abs(pnl), weights, WEEK)[:-1] ** 2 * np.maximum(ratios, 1))
     precisions *= weights.sum() / (precisions @ (pnl * stretch / size) ** 2)
     slopes = ridge_slopes(regressors[:-1], centred[1:], exposures / size, precisions[1:])
-    foretold = np.vstack([0 * drift, regressors @ slopes])
-    due = until_open(foretold, np.ascontiguousarray(legs.days))
+    foretold, due, coming = _foretold(regressors, slopes, legs)
 
-    surprises = (legs.moves - drift * traded - due[:-1]) @ exposures / stretch
+    surprises = ((legs.moves - drift * traded) @ exposures - due) / stretch
     terms = _terms(pnl, weights, legs, ranges) | _predictor_terms(predictors, names)
     volatility, found = fit_volatility(np.abs(surprises), weights, list(terms.values()))
-    params = {"mean": float((drift + due[-1]) @ exposures), "volatility": float(volatility[-1])}
+    params = {"mean": float((drift + coming) @ exposures), "volatility": float(volatility[-1])}
     params |= {f"volatility[{name}]": slope for name, slope in zip(terms, found.tolist(), strict=True)}
-    on_predictors = slopes[len(drift) + 1 :] @ exposures
+    on_predictors = slopes[0][len(drift) + 1 :] @ (slopes[1] @ (slopes[2] @ exposures))
     params |= {f"mean[{name}]": slope for name, slope in zip(names, on_predictors.tolist(), strict=True)}
-    echoes = foretold[1:] @ exposures / volatility[:-1]
-    return BookFit(drift, due[-1], volatility, surprises / volatility[:-1], echoes, weights, params)
+    echoes = foretold / volatility[:-1]
+    return BookFit(drift, coming, volatility, surprises / volatility[:-1], echoes, weights, params)
+
+
+def _foretold(regressors: Floats, slopes: list[Floats], legs: Legs) -> tuple[Floats, Floats, Floats]:
+    """The P&L that each date foretold for the next; that which was due on each; and each factor's log return
+    that is due on the coming date. Only the factors that were ever shut need following one by one."""
+    left, right, returns = slopes
+    shut = (legs.days == 0).any(axis=0)
+    targets = np.column_stack([returns @ (legs.exposures * ~shut), returns[:, shut]])
+    foretold = np.vstack([0 * targets[0], np.linalg.multi_dot([regressors, left, right, targets])])
+    due = until_open(foretold, np.column_stack([np.ones(len(legs.days)), legs.days[:, shut]]).copy("C"))
+    coming, amounts = regressors[-1] @ left @ right @ returns, np.r_[1, legs.exposures[shut]]
+    coming[shut] = due[-1, 1:]
+    return foretold[1:] @ amounts, due[:-1] @ amounts, coming
 
 
 def _terms(pnl: Floats, weights: Floats, legs: Legs, ranges: Floats) -> dict[str, Term]:

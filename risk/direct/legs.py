@@ -5,13 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.block import WIDE
+from tailwatch.risk.numerics.arrays import Flags, Floats
+from tailwatch.risk.numerics.compiled import kernel
 
 # The covariance forgets over this many dates.
 MEMORY = 100
 # A date counts toward it by this power of the share of the book that had an ordinary day. A date on which
 # one side of a hedge was shut must count for nothing, or the hedge would look loose.
 ORDINARY_POWER = 16
+# Where under this share of a wide book is left out, or left in, it is quicker to visit just those legs.
+FEW = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,8 @@ class Legs:
 
     def covariance_over(self, days: Floats) -> Floats:
         """That of returns which end together, so that two overlap by the shorter one's `days`."""
+        if (days == days[0]).all():
+            return self.covariance if days[0] == 1 else self.covariance * days[0]
         return self.covariance * np.minimum.outer(days, days)
 
     def variance_ratios(self) -> Floats:
@@ -69,7 +75,38 @@ class Legs:
         while (longer := days > below[:, None]).any():
             rows = longer.any(axis=1)
             uneven, days, below, longer = uneven[rows], days[rows], below[rows], longer[rows]
-            held, reached = longer * self.exposures, np.where(longer, days, np.inf).min(axis=1)
-            ratios[uneven] += (reached - below) * (held @ self.covariance * held).sum(axis=1) / self.variance
+            reached = np.where(longer, days, np.inf).min(axis=1)
+            ratios[uneven] += (reached - below) * self._variances_of(longer) / self.variance
             below = reached
         return np.maximum(ratios, 0)
+
+    def _variances_of(self, parts: Flags) -> Floats:
+        """The variance of each row's part of the book."""
+        shares, variances = parts.mean(axis=1), np.empty(len(parts))
+        few = (np.minimum(shares, 1 - shares) < FEW) & (parts.shape[1] > WIDE)
+        held = parts[~few] * self.exposures
+        variances[~few] = (held @ self.covariance * held).sum(axis=1)
+        if few.any():
+            most, with_book = shares[few] > 0.5, self.covariance @ self.exposures
+            visited = parts[few] ^ most[:, None]
+            rest = self.exposures @ with_book - 2 * visited @ (self.exposures * with_book)
+            variances[few] = most * rest + _sparse_forms(
+                np.ascontiguousarray(visited), self.exposures, self.covariance
+            )
+        return variances
+
+
+@kernel
+def _sparse_forms(parts: Flags, exposures: Floats, covariance: Floats) -> Floats:
+    forms, columns = np.zeros(len(parts)), np.empty(len(exposures), np.uint32)
+    for row in range(len(parts)):
+        count = 0
+        for i in range(len(exposures)):
+            if parts[row, i]:
+                across = 0.0
+                for j in columns[:count]:
+                    across += covariance[i, j] * exposures[j]
+                forms[row] += exposures[i] * (2 * across + covariance[i, i] * exposures[i])
+                columns[count] = i
+                count += 1
+    return forms

@@ -17,21 +17,26 @@ def drift_share(pnl: Floats) -> float:
     return signal / (signal + DRIFT_ERRORS**2 * float(pnl.var())) if signal else 0.0
 
 
-def ridge_slopes(regressors: Floats, returns: Floats, exposures: Floats, weights: Floats) -> Floats:
-    """The slopes of each factor's return on the regressors, shaped (regressors, factors).
+def ridge_slopes(regressors: Floats, returns: Floats, exposures: Floats, weights: Floats) -> list[Floats]:
+    """Matrices whose product is each factor's slopes on the regressors, shaped (regressors, factors).
 
     `weights` are the precisions of the book's P&L, `returns @ exposures`, whose standard deviation should
     be near 1. Its slopes have a normal prior about zero. The result is the posterior mean over
     `SLOPE_SIZES`, so regressors that foretell nothing are shrunk to nearly nothing, however many they are.
+    With more regressors than dates, the same is found from the products of the dates, which are fewer.
     """
-    weighted = regressors.T * weights
-    values, vectors = np.linalg.eigh(weighted @ regressors)
-    products = vectors.T @ (weighted @ returns)
-    precisions = np.maximum(values, 0) + SLOPE_SIZES[:, None] ** -2
-    evidence = ((products @ exposures) ** 2 / precisions - np.log(precisions * SLOPE_SIZES[:, None] ** 2)) / 2
-    totals = evidence.sum(axis=1)
+    roots = np.sqrt(weights)
+    scaled, pnl = regressors * roots[:, None], returns @ exposures * roots
+    by_dates = len(scaled) < scaled.shape[1]
+    values, vectors = np.linalg.eigh(scaled @ scaled.T if by_dates else scaled.T @ scaled)
+    values = np.maximum(values, 0)
+    squares = values * (pnl @ vectors) ** 2 if by_dates else (pnl @ scaled @ vectors) ** 2
+    precisions = values + SLOPE_SIZES[:, None] ** -2
+    totals = (squares / precisions - np.log(precisions * SLOPE_SIZES[:, None] ** 2)).sum(axis=1) / 2
     chances = np.exp(totals - totals.max())
-    return np.asarray(vectors * (chances / chances.sum() @ (1 / precisions)) @ products)
+    halves = vectors * np.sqrt(chances / chances.sum() @ (1 / precisions))
+    shrinkage = halves @ halves.T
+    return [scaled.T, shrinkage * roots, returns] if by_dates else [shrinkage, scaled.T * roots, returns]
 
 
 @kernel

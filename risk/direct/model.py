@@ -15,7 +15,7 @@ from tailwatch.risk.direct.paths import summed_surprises
 from tailwatch.risk.direct.repeats import STALE_DATES, any_stale, without_repeats
 from tailwatch.risk.direct.shape import smooth_quantiles
 from tailwatch.risk.measures import Scenarios
-from tailwatch.risk.models.forecasters import Sampling, simple_returns
+from tailwatch.risk.models.forecasters import Sampling, grow
 from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.risk.positions import FactorMap
 from tailwatch.risk.record import OK, Record, joined
@@ -82,14 +82,14 @@ class Direct:
         with_book = covariance @ legs.exposures
         variance = float(legs.exposures @ with_book)
 
-        loadings = self.positions.loadings(len(days))
-        means = loadings @ expected
-        variances = np.maximum((loadings @ covariance * loadings).sum(axis=1), 0)
-        betas = loadings @ with_book / variance if variance > 0 else np.zeros(len(means))
+        means, on_book = self.positions.log_returns(np.array([expected, with_book]))
+        variances = np.maximum(self.positions.variances(covariance), 0)
+        betas = on_book / variance if variance > 0 else np.zeros(len(means))
         # What an asset does apart from the book adds to its expected simple return.
         convexity = np.maximum(variances - betas**2 * variance, 0) / 2
-        returns = simple_returns((np.outer(betas, surprises) + (means + convexity)[:, None]).T)
-        risk = Scenarios(returns).risk(exposures, levels)
+        returns = np.tile(surprises, (len(betas), 1))
+        grow(returns, means + convexity, betas)
+        risk = Scenarios(returns.T).risk(exposures, levels)
         if horizon == 1:
             risk = replace(risk, var_error=0 * risk.var, es_error=0 * risk.es)
         return _with_standalone(risk, exposures, means, np.sqrt(variances), surprises, variance)
@@ -109,14 +109,14 @@ class Direct:
         if horizon == 1:
             quantiles = smooth_quantiles(fit.shocks, fit.weights, self.sampling.draws)
             return fit.volatility[-1] * quantiles
-        return summed_surprises(fit, self.sampling.path(1, horizon))
+        return summed_surprises(fit, self.sampling.book_path(horizon))
 
     def _fitted(self, exposures: Floats) -> tuple[Legs, BookFit]:
         key = exposures.tobytes()
         if key not in self._fits:
             if not np.isfinite(exposures).all():
                 raise InputError(f"found exposures {exposures}; give a number for each asset")
-            by_factor = exposures @ self.positions.loadings(self.days.shape[1])
+            by_factor = self.positions.by_factor(exposures, self.days.shape[1])
             legs = Legs(*without_repeats(self.returns, self.days, self._prices), by_factor)
             predictors = np.nan_to_num(self.signals.predictors)
             self._fits[key] = legs, fit_book(legs, self.signals.ranges, predictors, self.signals.names)

@@ -38,7 +38,7 @@ class RevaluedDirect:
     def risk(self, exposures: Floats, levels: tuple[float, ...], horizon: int) -> Risk:
         legs, days, expected, surprises = self._of_factors.book_forecast(exposures @ self._loadings, horizon)
         rows, moves = _at_todays_volatility(legs), np.zeros((len(surprises), len(days)))
-        for points in self.linear.sampling.path(1, horizon):
+        for points in self.linear.sampling.book_path(horizon):
             moves += rows[(points.uniform[:, 0] * len(rows)).astype(np.intp)]
         moves *= np.sqrt(days / horizon)
         drawn, with_book = moves @ legs.exposures, legs.covariance_over(days) @ legs.exposures

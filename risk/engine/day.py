@@ -8,13 +8,14 @@ import numpy as np
 from tailwatch.config.errors import InputError
 from tailwatch.config.margins import MarginSpec
 from tailwatch.config.models import Model
-from tailwatch.risk.block import Block, Fits, MarginKey, margin_specs
+from tailwatch.risk.block import WIDE, Block, Fits, MarginKey, margin_specs
 from tailwatch.risk.copulas import family, fit_copula
 from tailwatch.risk.direct.model import Direct
 from tailwatch.risk.direct.revalued import RevaluedDirect
 from tailwatch.risk.engine.factor_window import FactorWindow
 from tailwatch.risk.margins import fit_margin, standard_errors, with_tails
 from tailwatch.risk.margins.base import Margin
+from tailwatch.risk.margins.shared import shared_fit
 from tailwatch.risk.models.filtered import (
     CopulaModel,
     FilteredHistorical,
@@ -41,12 +42,13 @@ class Day:
     def __init__(self, block: Block, index: int, previous: Fits | None) -> None:
         self.fits = Fits()
         self._block, self._index, self._names = block, index, block.names
-        self._sampling = Sampling(block.draws, block.seed)
+        self._sampling = Sampling(block.draws, block.seed, pooled=block.fast)
         self._previous = previous or Fits()
         self._starts = {(asset, _filter(spec)): fit for (asset, spec), fit in self._previous.margins.items()}
         self._filters: dict[MarginKey, Margin] = {}
         self._margins: dict[MarginKey, Margin] = {}
-        self._marginal_sets: dict[tuple[tuple[MarginSpec, ...], bool], tuple[Marginals, bool]] = {}
+        # A list, because specs are slow to hash, and equal ones are mostly the same object.
+        self._marginal_sets: list[tuple[tuple[MarginSpec, ...], bool, tuple[Marginals, bool]]] = []
 
     @cached_property
     def window(self) -> FactorWindow:
@@ -96,10 +98,7 @@ class Day:
             return Historical(self.window.completed)
         if method == "variance-covariance":
             return VarianceCovariance(self.window.completed, self._sampling)
-        specs = margin_specs(model, len(self._names))
-        marginals, same_assets = self._marginals(specs, replayed=method == "filtered-historical")
-        if model.spec.standard_errors:
-            self._add_errors(model)
+        marginals, same_assets = self.fit_margins(model)
         if method == "filtered-historical":
             return FilteredHistorical(marginals, self._sampling)
         if len(marginals.live) > 1:
@@ -109,11 +108,19 @@ class Day:
         status = MARGIN_ONLY if family(str(model.spec.copula)).on_shocks else OK
         return Univariate(marginals, self._sampling, own_status=status)
 
+    def fit_margins(self, model: Model) -> tuple[Marginals, bool]:
+        """The part of a fit that models share. Once it is done for each, they can be fitted side by side."""
+        specs = margin_specs(model, len(self._names))
+        found = self._marginals(specs, replayed=model.spec.method == "filtered-historical")
+        if model.spec.standard_errors:
+            self._add_errors(model)
+        return found
+
     def _join(self, model: Model, marginals: Marginals, previous: Record | None) -> CopulaModel:
         spec = model.spec
         data = marginals.residuals if family(str(spec.copula)).on_shocks else marginals.uniforms
         copula = fit_copula(data, spec, [self._names[asset] for asset in marginals.live], previous)
-        record = copula.record
+        record = copula.brief_record(spec) if copula.size > WIDE else copula.record
         if spec.estimator == "ml":
             from tailwatch.risk.models.full_ml import fit_jointly  # Only this estimator needs scipy.optimize.
 
@@ -124,7 +131,7 @@ class Day:
 
     def _marginals(self, specs: tuple[MarginSpec, ...], replayed: bool) -> tuple[Marginals, bool]:
         """The margins, and whether the factors that move are those that moved the day before."""
-        known = self._marginal_sets.get((specs, replayed))
+        known = next((found for *key, found in self._marginal_sets if key == [specs, replayed]), None)
         if known is None:
             keys, fixed = list(zip(self._names, specs, strict=True)), self._block.fixed
             margins = [self._margin(column, key) for column, key in enumerate(keys)]
@@ -136,10 +143,11 @@ class Day:
                 for column, key in enumerate(keys)
             ]
             found = [record for record in before if record]
-            known = self._marginal_sets[specs, replayed] = (
+            known = (
                 Marginals(margins, records, picks, fixed),
                 len(found) == len(keys) and moving(found) == live,
             )
+            self._marginal_sets.append((specs, replayed, known))
         return known
 
     def _margin(self, column: int, key: MarginKey) -> Margin:
@@ -149,7 +157,9 @@ class Day:
             shared = name, _filter(spec)
             fitted = self._filters.get(shared)
             if fitted is None:
-                fitted = fit_margin(self.window.series[column], shared[1], self._starts.get(shared))
+                fit = shared_fit if self._block.shares_margins else fit_margin
+                series, start = self.window.series[column], self._starts.get(shared)
+                fitted = fit(series, shared[1], start, by_arch=not self._block.fast)
                 self._filters[shared] = fitted
             margin = self._margins[key] = with_tails(fitted, spec)
             if column not in self._block.fixed:

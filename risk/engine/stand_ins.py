@@ -44,6 +44,8 @@ RECENT = 0.94 ** np.arange(75)
 # move of the same day. The last makes wild days coincide, as they do in a t copula.
 STEADY, FOLLOWING, SAME_DAY = 0.375, 0.375, 0.25
 
+_Peer = tuple[int, float, float, Floats]
+
 
 @dataclass(frozen=True)
 class StandIn:
@@ -85,77 +87,105 @@ def stand_in(
 
     An entry stays NaN on a day when its guide has no return.
     """
-    returns, shares, found = np.array(returns, order="F"), needed.mean(axis=0), {}
+    returns, shares, found = np.array(returns, order="F"), needed.mean(axis=0), dict[int, StandIn]()
     rates = {column for route in factors.positions.routes for column, _ in route}
     others = {*rates, *factors.fixed, *factors.derived, *factors.differenced}
     prices = np.array([column not in others for column in range(len(shares))])
+    if not shares.any():
+        return returns, {}
     index = _index(returns[:, prices & (shares <= MOST_LACKING)])
-    peers = _Peers(np.where(shares > 0, np.nan, returns))
+    owns = {
+        c: np.where(spans[:, c] <= LONGEST_SPAN, returns[:, c], np.nan)
+        for c in np.flatnonzero(shares).tolist()
+    }
+    peers, index_heat = _Peers(returns, owns, index), _heat(index)
     # Proxies come before the series that they guide, and longer histories before shorter ones.
-    for column in sorted(np.flatnonzero(shares).tolist(), key=lambda c: (c in factors.proxies, shares[c])):
+    for column in sorted(owns, key=lambda c: (c in factors.proxies, shares[c])):
         proxy = factors.proxies.get(column)
         if proxy is not None and np.isfinite(returns[needed[:, column], proxy]).mean() > 0.5:
             name, guide = factors.names[proxy], returns[:, proxy]
             usual = PROXY_MULTIPLE * _size(guide) or USUAL_VOLATILITY
         else:
             name, guide, usual = INDEX, index, max(USUAL_VOLATILITY, _size(index))
-        own = np.where(spans[:, column] <= LONGEST_SPAN, returns[:, column], np.nan)
-        betas, explained, volatility = _fitted(own, guide, USUAL_BETA * prices[column], usual, peers)
+        own, heat = owns[column], index_heat if guide is index else _heat(guide)
+        best = peers.best(column, own, guide)
+        betas, explained, volatility = _fitted(own, guide, heat, USUAL_BETA * prices[column], usual, best)
         rows = needed[:, column] & np.isfinite(guide)
-        noise = _noise(factors.names[column], dates[rows], _heat(guide)[rows], explained[rows])
+        noise = _noise(factors.names[column], dates[rows], heat[rows], explained[rows])
         returns[rows, column] = explained[rows] + volatility * noise
         named = {name if peer is None else factors.names[peer]: beta for peer, beta in betas.items()}
         found[column] = StandIn(float(shares[column]), named if _size(guide) else {}, volatility)
         peers.add(column, returns[:, column])
         if prices[column] and not _size(index):
             index = _index(returns[:, [column]])
+            index_heat = _heat(index)
     return returns, found
 
 
 class _Peers:
-    """The series that have no more gaps to fill."""
+    """The series that have no more gaps to fill.
 
-    def __init__(self, returns: Floats) -> None:
-        self._returns = np.nan_to_num(returns)
-        self._squares = self._returns**2
+    Most had none to begin with. Their products with all the `owns`, the returns of the columns that are to
+    be filled, are found at once for the usual `guide`, which is far quicker than column by column.
+    """
+
+    def __init__(self, returns: Floats, owns: dict[int, Floats], guide: Floats) -> None:
+        self._returns, self._guide = np.nan_to_num(returns), guide
+        self._returns[:, list(owns)] = 0
+        self._squares, self._added = self._returns**2, list[int]()
+        self._filled, self._filled_squares = np.empty((2, len(owns), len(returns)))
+        own, guided, seen = _where_both(np.array(list(owns.values())), guide)
+        sums = np.stack([own @ self._returns, guided @ self._returns, seen @ self._squares], axis=1)
+        self._sums = dict(zip(owns, sums, strict=True))
 
     def add(self, column: int, returns: Floats) -> None:
-        self._returns[:, column] = np.nan_to_num(returns)
-        self._squares[:, column] = self._returns[:, column] ** 2
+        own = np.nan_to_num(returns)
+        self._returns[:, column] = self._filled[len(self._added)] = own
+        self._squares[:, column] = self._filled_squares[len(self._added)] = own**2
+        self._added.append(column)
 
-    def best(self, errors: Floats, guide: Floats) -> tuple[int, float, float, Floats] | None:
-        """The peer that clearly explains `errors`: its column, the slope on it, the slope that this takes
-        from the guide, and the part explained. `errors` is NaN where it is unknown."""
-        seen = np.isfinite(errors)
-        y, x = np.nan_to_num(errors), np.where(seen, guide, 0)
-        if seen.sum() < PEER_DAYS or not (x @ x > 0 and y @ y > 0):
+    def best(self, column: int, own: Floats, guide: Floats) -> _Peer | None:
+        """The peer that clearly explains what the guide leaves of a column's `own` returns: its column,
+        the slope on it, the slope that this takes from the guide, and the part explained."""
+        own, x, seen = _where_both(own, guide)
+        if seen.sum() < PEER_DAYS or not (x @ x > 0 and own @ own > 0):
             return None
-        # The guide's slope is shrunk, so some of the guide may be left in the errors.
-        y -= x * (x @ y) / (x @ x)
-        on_guide, whole = x @ self._returns / (x @ x), seen.astype(np.float64) @ self._squares
-        left, products = whole - on_guide**2 * (x @ x), y @ self._returns
+        if guide is self._guide:
+            sums, count = self._sums[column], len(self._added)
+            filled, squares = self._filled[:count], self._filled_squares[:count]
+            sums[:, self._added] = filled @ own, filled @ x, squares @ seen
+        else:
+            sums = np.array([own @ self._returns, x @ self._returns, seen @ self._squares])
+        y, on_guide, whole = own - x * (x @ own) / (x @ x), sums[1] / (x @ x), sums[2]
+        left, products = whole - on_guide**2 * (x @ x), sums[0] - on_guide * (x @ own)
         slopes = np.divide(products, left, out=np.zeros(len(left)), where=left > 1e-6 * whole)
         peer = int((slopes * products).argmax())
         gain = slopes[peer] * products[peer]
-        if seen.sum() * gain <= (2 * math.log(len(left)) + PEER_MARGIN) * (y @ y - gain):
+        if not gain > 0 or seen.sum() * gain <= (2 * math.log(len(left)) + PEER_MARGIN) * (y @ y - gain):
             return None
         part = slopes[peer] * (self._returns[:, peer] - on_guide[peer] * guide)
         return peer, float(slopes[peer]), float(slopes[peer] * on_guide[peer]), part
 
 
+def _where_both(own: Floats, guide: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each with zeros wherever either is unknown, and ones where both are known."""
+    seen = np.isfinite(own - guide)
+    return np.where(seen, own, 0), np.where(seen, guide, 0), seen.astype(np.float64)
+
+
 def _fitted(
-    own: Floats, guide: Floats, usual_beta: float, usual: float, peers: _Peers
+    own: Floats, guide: Floats, heat: Floats, usual_beta: float, usual: float, best: _Peer | None
 ) -> tuple[dict[int | None, float], Floats, float]:
     """The slopes on the guide (None) and on any peer, the returns that they explain, and own volatility."""
-    heat, seen = _heat(guide), np.isfinite(own - guide)
+    seen = np.isfinite(own - guide)
     y, x = (own / heat)[seen], (guide / heat)[seen]
-    beta = _beta(y, x, usual_beta, usual)
-    betas: dict[int | None, float] = {None: beta}
-    explained = beta * guide
-    if best := peers.best(own - explained, guide):
+    if best:
         peer, slope, taken, part = best
         beta = _beta(y - (part / heat)[seen], x, usual_beta, usual)
         betas, explained = {None: beta - taken, peer: slope}, beta * guide + part
+    else:
+        beta = _beta(y, x, usual_beta, usual)
+        betas, explained = {None: beta}, beta * guide
     return betas, explained, math.sqrt(_variance(((own - explained) / heat)[seen], usual))
 
 

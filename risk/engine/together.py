@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -14,6 +15,9 @@ from tailwatch.risk.numerics.arrays import Flags, Floats
 ENOUGH_COMPLETE = 0.75
 # A pair with fewer days in common has its correlation drawn toward one that is usual among shares.
 FEWEST_DAYS, USUAL_CORRELATION = 20, 0.5
+# More series than this are filled a part at a time, each from its own. Inverting all their correlations
+# would take longer than the forecast, and a window holds too few days to learn much from so many.
+MOST_TOGETHER, PART = 1000, 250
 
 
 def rows_to_fit(seen: Flags) -> Flags:
@@ -34,17 +38,34 @@ def filled(series: Sequence[Floats], places: Ints, seen: Flags, names: Sequence[
     """
     if seen.all():
         return places
+    places, seen = np.asfortranarray(places), np.asfortranarray(seen)
     orders = [values.argsort(kind="stable") for values in series]
-    scores, noise = np.zeros(seen.shape), np.empty(seen.shape)
+    scores, noise = np.zeros(seen.shape, order="F"), np.empty(seen.shape, order="F")
     for column, order in enumerate(orders):
-        ranks = order.argsort()[places[seen[:, column], column]]
-        scores[seen[:, column], column] = ndtri((ranks + 0.5) / len(order))
+        own = np.empty(len(order))
+        own[order] = _rank_scores(len(order))
+        scores[:, column] = own.take(places[:, column], mode="wrap") * seen[:, column]
         noise[:, column] = normal_noise(f"gap in {names[column]}", dates)
-    probabilities, chosen = ndtr(_drawn(scores, seen, noise)), places.copy()
+    for part in _parts(seen):
+        scores[:, part] = _drawn(scores[:, part], seen[:, part], noise[:, part])
+    chosen = places.copy("F")
     for column, order in enumerate(orders):
         gaps = ~seen[:, column]
-        chosen[gaps, column] = order.take((probabilities[gaps, column] * len(order)).astype(int), mode="clip")
+        chosen[gaps, column] = order.take((ndtr(scores[gaps, column]) * len(order)).astype(int), mode="clip")
     return chosen
+
+
+@lru_cache(maxsize=256)
+def _rank_scores(count: int) -> Floats:
+    return ndtri((np.arange(count) + 0.5) / count)
+
+
+def _parts(seen: Flags) -> list[slice]:
+    """The runs of series that are filled together. Any without a gap is left out."""
+    size = seen.shape[1]
+    count = 1 if size <= MOST_TOGETHER else -(-size // PART)
+    parts = (slice(size * part // count, size * (part + 1) // count) for part in range(count))
+    return [part for part in parts if not seen[:, part].all()]
 
 
 def _drawn(scores: Floats, seen: Flags, noise: Floats) -> Floats:

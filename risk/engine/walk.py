@@ -1,14 +1,15 @@
 """From a block to its forecasts: refit every model on every day, and measure each book that asks."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from tailwatch.config.errors import TailwatchError
 from tailwatch.config.margins import MarginSpec
 from tailwatch.config.models import Model
-from tailwatch.risk.block import Block, BlockResult, Book, Forecast, Risk
+from tailwatch.risk.block import WIDE, Block, BlockResult, Book, Forecast, Risk
 from tailwatch.risk.direct.model import Direct
 from tailwatch.risk.direct.revalued import RevaluedDirect
 from tailwatch.risk.engine.day import Day
@@ -19,13 +20,16 @@ from tailwatch.risk.record import Record, joined
 
 # A book, and its name for a model.
 Reader = tuple[Book, str]
+# Each thread holds a model's scenarios, so this bounds the memory.
+MOST_THREADS = 6
 
 
-def walk(block: Block) -> BlockResult:
+def walk(block: Block, threads: int = 1) -> BlockResult:
     """Fit and forecast each day of a block, in order.
 
     The result is the same to the bit whether the days are walked together or one by one from
-    `previous`, and whatever other books, models, levels and horizons the block holds.
+    `previous`, and whatever other books, models, levels and horizons the block holds. Nor does it
+    depend on `threads`, among which the models of a wide book are shared out.
 
     A scenario's P&L is sum(exposure * simple return). VaR at a level is minus its quantile at 1 - level,
     and ES minus its mean below that, both in the money of the exposures. docs/forecasts.md gives the
@@ -39,18 +43,44 @@ def walk(block: Block) -> BlockResult:
     [9.95]
     """
     readers, result = _readers(block), BlockResult([], [], {})
-    with one_thread():
+    threads = min(threads, MOST_THREADS) if len(block.names) > WIDE else 1
+    with one_thread(), ThreadPoolExecutor(threads) as pool:
         for index in range(block.days):
             day = Day(block, index, result.fits[-1] if index else block.previous)
-            for model, everyone in readers.items():
-                asking = [(book, name) for book, name in everyone if book.wanted[name][index]]
-                with _blamed(asking, result):
-                    if model.spec.method != "direct":
-                        _forecast(day.fit(model), index, asking, result)
-                    elif asking:
-                        _forecast_each(day.direct(), index, asking, result)
+            if threads > 1:
+                _side_by_side(day, index, readers, result, pool)
+            else:
+                for model, everyone in readers.items():
+                    _run(day, index, model, everyone, result)
             result.fits.append(day.fits)
     return result
+
+
+def _run(day: Day, index: int, model: Model, everyone: list[Reader], result: BlockResult) -> None:
+    asking = [(book, name) for book, name in everyone if book.wanted[name][index]]
+    with _blamed(asking, result):
+        if model.spec.method != "direct":
+            _forecast(day.fit(model), index, asking, result)
+        elif asking:
+            _forecast_each(day.direct(), index, asking, result)
+
+
+def _side_by_side(
+    day: Day, index: int, readers: dict[Model, list[Reader]], result: BlockResult, pool: ThreadPoolExecutor
+) -> None:
+    """Each model has a thread. Those without margins start at once, while this thread fits the others'."""
+    parts, running = {model: BlockResult([], [], {}) for model in readers}, []
+    for with_margins in (False, True):
+        models = [model for model in readers if bool(model.margins) == with_margins]
+        for model in models if with_margins else ():
+            with suppress(Exception):  # The model meets the same fault in its own thread, and is blamed.
+                day.fit_margins(model)
+        running += [pool.submit(_run, day, index, model, readers[model], parts[model]) for model in models]
+    for future in running:
+        future.result()
+    for part in parts.values():
+        result.forecasts.extend(part.forecasts)
+        result.failures.update(part.failures | result.failures)
 
 
 def _readers(block: Block) -> dict[Model, list[Reader]]:

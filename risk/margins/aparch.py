@@ -5,17 +5,20 @@ from typing import Any
 import numpy as np
 
 from tailwatch.risk.margins.garch import MAX_OMEGA
+from tailwatch.risk.margins.kinked import Kinked
+from tailwatch.risk.margins.log_variance import aparch, aparch_slopes
 from tailwatch.risk.margins.newton import Region
-from tailwatch.risk.margins.through_arch import ArchRecursion
 from tailwatch.risk.margins.volatility import lagged_sum, numbered
 from tailwatch.risk.numerics.arrays import Floats
 
 # arch's bounds.
 GAMMA_BOUNDS = (-0.9997, 0.9997)
 DELTA_BOUNDS = (0.05, 4.0)
+# From which a fit from scratch climbs: the sum of alpha, each gamma, the sum of beta, and delta.
+STARTS = ((0.08, 0.3, 0.88, 1.5), (0.02, 0.0, 0.97, 2.0), (0.2, 0.0, 0.4, 1.5), (0.06, 0.5, 0.92, 0.7))
 
 
-class Aparch(ArchRecursion):
+class Aparch(Kinked):
     """s[t] = omega + sum alpha_i (|e[t-i]| - gamma_i e[t-i])^delta + sum beta_j s[t-j]; s = h^(delta / 2)."""
 
     def own_names(self) -> list[str]:
@@ -35,6 +38,20 @@ class Aparch(ArchRecursion):
 
     def rescaled(self, theta: list[float], factor: float) -> list[float]:
         return [theta[0] * factor ** theta[-1], *theta[1:]]
+
+    def log_variances(self, theta: Floats, errors: Floats, backcast: float) -> Floats:
+        return aparch(theta, self.orders, errors, backcast)
+
+    def log_slopes(self, theta: Floats, errors: Floats, de: Floats, logs: Floats, backcast: float) -> Floats:
+        return aparch_slopes(theta, self.orders, errors, de, logs, backcast)
+
+    def starts(self) -> list[list[float]]:
+        p, q = self.spec.p, self.spec.q
+        starts = []
+        for alpha, gamma, beta, delta in STARTS:
+            omega = 1 - alpha - beta if q else 1 - alpha
+            starts.append([omega, *[alpha / p] * p, *[gamma] * p, *(beta / q for _ in range(q)), delta])
+        return starts
 
     def next_variance(self, theta: Floats, errors: list[Floats], variances: list[Floats]) -> Floats:
         p, delta = self.spec.p, theta[-1]

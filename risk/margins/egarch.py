@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from tailwatch.risk.margins.kinked import Kinked
+from tailwatch.risk.margins.log_variance import MEAN_ABSOLUTE_NORMAL, egarch, egarch_slopes
 from tailwatch.risk.margins.newton import Region
-from tailwatch.risk.margins.through_arch import ArchRecursion
 from tailwatch.risk.margins.volatility import MAX_VARIANCE, lagged_sum, numbered
 from tailwatch.risk.numerics.arrays import Floats
 
-MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 # arch's bound.
 MAX_OMEGA = math.log(1e4)
+# The sums of alpha and of beta from which a fit from scratch climbs: at usual, long and short memory.
+STARTS = ((0.15, 0.93), (0.05, 0.99), (0.25, 0.5))
 
 
-class Egarch(ArchRecursion):
+class Egarch(Kinked):
     """log h[t] = omega + sum (alpha_i (|z[t-i]| - sqrt(2 / pi)) + gamma_i z[t-i]) + sum beta_j log h[t-j]."""
 
     def own_names(self) -> list[str]:
@@ -29,6 +31,16 @@ class Egarch(ArchRecursion):
 
     def rescaled(self, theta: list[float], factor: float) -> list[float]:
         return [theta[0] + (1 - sum(theta[1 + 2 * self.spec.p :])) * 2 * math.log(factor), *theta[1:]]
+
+    def log_variances(self, theta: Floats, errors: Floats, backcast: float) -> Floats:
+        return egarch(theta, self.orders, errors, backcast)
+
+    def log_slopes(self, theta: Floats, errors: Floats, de: Floats, logs: Floats, backcast: float) -> Floats:
+        return egarch_slopes(theta, self.orders, errors, de, logs, backcast)
+
+    def starts(self) -> list[list[float]]:
+        p, q = self.spec.p, self.spec.q
+        return [[0.0, *[alpha / p] * p, *[0.0] * p, *(beta / q for _ in range(q))] for alpha, beta in STARTS]
 
     def next_variance(self, theta: Floats, errors: list[Floats], variances: list[Floats]) -> Floats:
         p, limit = self.spec.p, math.log(MAX_VARIANCE)

@@ -15,7 +15,9 @@ from tailwatch.risk.margins.base import ParametricMargin
 from tailwatch.risk.margins.fitted import ConstantMargin, FittedMargin
 from tailwatch.risk.margins.garch import Garch, GarchAboutAverage
 from tailwatch.risk.margins.innovations import INNOVATIONS
+from tailwatch.risk.margins.kinked import Kinked
 from tailwatch.risk.margins.soundness import flagged, has_sound_variance, is_sound, is_stale
+from tailwatch.risk.margins.through_arch import ArchRecursion
 from tailwatch.risk.margins.volatility import Volatility
 from tailwatch.risk.margins.window import Window, standardised
 from tailwatch.risk.numerics.arrays import Floats
@@ -38,7 +40,9 @@ STAND_INS = ("fallback:gjr", "fallback:mean", "fallback:normal", FIXED)
 Estimator = Callable[[Window, Floats | None], tuple[Floats, float]]
 
 
-def fit_margin(returns: Floats, spec: MarginSpec, previous: Record | None = None) -> ParametricMargin:
+def fit_margin(
+    returns: Floats, spec: MarginSpec, previous: Record | None = None, *, by_arch: bool = False
+) -> ParametricMargin:
     """Fit r[t] = mean[t] + volatility[t] * shock[t] to one asset's returns, by maximum likelihood.
 
     `returns` are daily log returns as fractions (0.01 is 1%), oldest first. The margin's `mean` and
@@ -51,7 +55,7 @@ def fit_margin(returns: Floats, spec: MarginSpec, previous: Record | None = None
 
     Without `previous`, select what is "auto" and fit from scratch. With it, keep its selection and
     start from its parameters. The result depends on the arguments alone. Finite returns always give a
-    margin; its record's status says how it fell short.
+    margin; its record's status says how it fell short. `by_arch` leaves EGARCH and APARCH to arch's search.
 
     Independent normal returns with a volatility of 1% have a 1% quantile near -2.3%:
 
@@ -67,16 +71,16 @@ def fit_margin(returns: Floats, spec: MarginSpec, previous: Record | None = None
         previous = None
     if constant := _constant(returns, previous.structure if previous else ""):
         return constant
-    structure = previous.structure if previous else _select(returns, spec)
+    structure = previous.structure if previous else _select(returns, spec, by_arch)
     stale = is_stale(returns)
-    for margin in _ladder(returns, choices[structure], previous, structure, stale):
+    for margin in _ladder(returns, choices[structure], previous, structure, stale, by_arch):
         if margin and is_sound(margin, stale):
             return flagged(margin, stale)
     window, model = Window.of(returns, 0), _model(0, "garch", "t")
     return flagged(FittedMargin(model, window, np.array(FIXED_VECTOR), None, FIXED, structure), stale)
 
 
-def candidates(returns: Floats, spec: MarginSpec) -> list[ParametricMargin]:
+def candidates(returns: Floats, spec: MarginSpec, *, by_arch: bool = False) -> list[ParametricMargin]:
     """The sound fits that "auto" compares, each named by its record's `structure`.
 
     `returns` are daily log returns as fractions. All the fits cover the same days, those left by the
@@ -94,7 +98,7 @@ def candidates(returns: Floats, spec: MarginSpec) -> list[ParametricMargin]:
         return []
     longest, stale = max(model.ar for model in choices.values()), is_stale(returns)
     fits = (
-        _attempt(returns[longest - model.ar :], structure, OK, model, model.estimate)
+        _attempt(returns[longest - model.ar :], structure, OK, model, _estimator(model, by_arch))
         for structure, model in choices.items()
     )
     return [flagged(margin, stale) for margin in fits if margin and is_sound(margin, stale)]
@@ -110,32 +114,37 @@ def information(margin: ParametricMargin, criterion: Literal["aic", "bic"]) -> f
     return penalty * len(margin.vector()) - 2 * margin.record.loglik
 
 
-def _select(returns: Floats, spec: MarginSpec) -> str:
+def _estimator(model: Volatility, by_arch: bool) -> Estimator:
+    return model.estimate_with_arch if by_arch and isinstance(model, Kinked) else model.estimate
+
+
+def _select(returns: Floats, spec: MarginSpec, by_arch: bool) -> str:
     choices = _choices(spec)
-    if len(choices) > 1 and (fits := candidates(returns, spec)):
+    if len(choices) > 1 and (fits := candidates(returns, spec, by_arch=by_arch)):
         return min(fits, key=lambda margin: information(margin, spec.criterion)).record.structure
     return next(iter(choices))
 
 
 def _ladder(
-    returns: Floats, model: Volatility, previous: Record | None, structure: str, stale: bool
+    returns: Floats, model: Volatility, previous: Record | None, structure: str, stale: bool, by_arch: bool
 ) -> Iterator[FittedMargin | None]:
     """The fits to consider, in order. Each is made only if those before it were refused.
 
     None stands for a fit that did not converge.
     """
-    attempt, status = partial(_attempt, returns, structure), OK
+    attempt, status, estimator = partial(_attempt, returns, structure), OK, _estimator(model, by_arch)
     if previous and _can_resume(model, previous):
-        yield attempt(OK, model, model.estimate, previous.params)
+        yield attempt(OK, model, estimator, previous.params)
         status = "restarted"
-    latest = attempt(status, model, model.estimate)
+    latest = attempt(status, model, estimator)
     yield latest
+    # Where the peak was found and is unsound, arch could only stop short of it.
+    if latest is None and isinstance(model, ArchRecursion) and estimator != model.estimate_with_arch:
+        latest = attempt("fallback:arch", model, model.estimate_with_arch)
+        yield latest
     if not isinstance(model, Garch):
         model = _model(model.ar, "gjr", model.innovations.name)
         latest = attempt("fallback:gjr", model, model.estimate)
-        yield latest
-    elif latest is None:  # Where the peak was found and is unsound, arch could only stop short of it.
-        latest = attempt("fallback:arch", model, model.estimate_with_arch)
         yield latest
     if latest and has_sound_variance(latest, stale):  # So it was refused for its mean alone.
         held = GarchAboutAverage(model.spec.model_copy(update={"ar": 0}))

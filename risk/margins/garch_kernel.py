@@ -30,7 +30,7 @@ def _accumulate_one(row: Floats, decay: float) -> None:
 
 
 @kernel
-def _accumulate(rows: Floats, beta: Floats) -> None:
+def accumulate(rows: Floats, beta: Floats) -> None:
     """rows[:, t] += beta1 rows[:, t-1] + beta2 rows[:, t-2] + ..., in order of t."""
     last, days = len(rows) - 1, rows.shape[1]
     if len(beta) == 1 and len(rows) == 1:
@@ -93,7 +93,7 @@ def variances(theta: Floats, orders: Orders, e: Floats, backcast: float) -> Floa
     for lag in range(q):
         for t in range(min(lag + 1, len(h))):
             h[t] += beta[lag] * backcast
-    _accumulate(rows, beta)
+    accumulate(rows, beta)
     return h
 
 
@@ -129,7 +129,7 @@ def _variance_slopes(
             _add_lagged(dh[omega + p + lag], lag, squares, e, 0.0, 1.0, backcast)
     for lag in range(1, q + 1):
         _add_lagged(dh[omega + p + o + lag], lag, h, e, 1.0, 1.0, backcast)
-    _accumulate(dh, theta[1 + p + o : 1 + p + o + q])
+    accumulate(dh, theta[1 + p + o : 1 + p + o + q])
     return dh
 
 
@@ -147,7 +147,7 @@ def _add_variance_curvature(
     backwards, weights = np.empty((1, days)), np.empty(days)
     for t in range(days):
         backwards[0, t] = by_h[days - 1 - t]
-    _accumulate(backwards, theta[1 + p + o : 1 + p + o + q])
+    accumulate(backwards, theta[1 + p + o : 1 + p + o + q])
     for t in range(days):
         weights[t] = backwards[0, days - 1 - t]
     for lag in range(1, q + 1):
@@ -181,10 +181,31 @@ def derivatives(
     x: Floats, orders: Orders, y: Floats, backcast: float, e: Floats, h: Floats, z: Floats
 ) -> tuple[Floats, Floats]:
     """The gradient and Hessian, given the series that `likelihood` returns for x."""
-    days, theta = len(e), x[orders[0] + 1 :]
-    gradient, hessian = np.zeros(len(x)), np.zeros((len(x), len(x)))
-    de = mean_slopes(y, orders[0])
+    theta, de = x[orders[0] + 1 :], mean_slopes(y, orders[0])
     dh = _variance_slopes(theta, orders, e, de, h, backcast)
+    gradient, hessian, by_h = chained(x, de, dh, h, z, 0.0)
+    _add_variance_curvature(hessian, theta, orders, e, de, dh, by_h)
+    mirror(hessian)
+    return gradient, hessian
+
+
+@kernel
+def mirror(matrix: Floats) -> None:
+    """Copy the lower triangle to the upper."""
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[j, i] = matrix[i, j]
+
+
+@kernel
+def chained(
+    x: Floats, de: Floats, dh: Floats, h: Floats, z: Floats, bend: float
+) -> tuple[Floats, Floats, Floats]:
+    """The gradient, the Hessian's lower triangle, and each day's derivative by h.
+
+    The Hessian is that of an h linear in the parameters if `bend` is 0, and of a linear log h if it is 1.
+    """
+    days, gradient, hessian = len(z), np.zeros(len(x)), np.zeros((len(x), len(x)))
     f = density_derivatives(z, x[len(dh) :], gradient, hessian)
     root, via_e, via_h, by_h = np.empty(days), np.empty(days), np.empty(days), np.empty(days)
     by_ee, by_eh, by_hh = np.empty(days), np.empty(days), np.empty(days)
@@ -196,6 +217,8 @@ def derivatives(
         by_ee[t] = f[1, t] * r2
         by_eh[t] = -(f[0, t] + z[t] * f[1, t]) * r2 * root[t] / 2
         by_hh[t] = (2 + z[t] * (3 * f[0, t] + z[t] * f[1, t])) * r2 * r2 / 4
+    for t in range(days if bend else 0):
+        by_hh[t] += bend * by_h[t] * root[t] * root[t]
     _chain(gradient, len(dh), via_e, by_h, de, dh)
     for i in range(len(dh)):
         for t in range(days):
@@ -211,8 +234,4 @@ def derivatives(
             via_e[t] = mixed[t] * root[t]
             via_h[t] = -mixed[t] * z[t] * root[t] * root[t] / 2
         _chain(hessian[i], len(dh), via_e, via_h, de, dh)
-    _add_variance_curvature(hessian, theta, orders, e, de, dh, by_h)
-    for i in range(len(x)):
-        for j in range(i):
-            hessian[j, i] = hessian[i, j]
-    return gradient, hessian
+    return gradient, hessian, by_h

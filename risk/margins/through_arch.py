@@ -1,4 +1,4 @@
-"""Volatility models that the arch package fits. It is slow to import, so only their methods import it."""
+"""Volatility models that the arch package can fit. It is slow to import, so only their methods import it."""
 
 import math
 import warnings
@@ -26,15 +26,6 @@ class ArchRecursion(Recursion):
     @abstractmethod
     def process(self) -> Any:
         """A new instance of arch's process."""
-
-    def variances(self, theta: Floats, errors: Floats, backcast: float) -> Floats:
-        process, padded = self.process(), np.append(errors, 0.0)
-        with np.errstate(all="ignore"):
-            start, limits = process.backcast_transform(backcast), process.variance_bounds(padded)
-            return process.compute_variance(theta, padded, np.empty(len(padded)), start, limits)
-
-    def estimate(self, window: Window, start: Floats | None) -> tuple[Floats, float]:
-        return self.estimate_with_arch(window, start)
 
     def estimate_with_arch(self, window: Window, start: Floats | None) -> tuple[Floats, float]:
         model = self.arch_model(window.y)

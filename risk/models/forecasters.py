@@ -39,6 +39,12 @@ class Sampling:
     def path(self, assets: int, days: int) -> PathPoints:
         return PathPoints(self.draws, assets, self.seed, days)
 
+    def book_path(self, days: int) -> PathPoints:
+        """The points of one series, such as a book's P&L. They are cheap, so as many as pooled paths."""
+        return PathPoints(
+            pooled_paths(self.draws) if self.pooled and days > 1 else self.draws, 1, self.seed, days
+        )
+
     def pool(self, assets: int) -> Points:
         return pool_points(pooled_paths(self.draws), assets, self.seed)
 

@@ -1,6 +1,6 @@
 """A planned block, with all that a worker needs to compute its rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -81,7 +81,9 @@ def build_job(planned: PlannedBlock, portfolios: PortfolioSet, request: Request,
         quality = data_quality(missing.period, days, held, portfolios.market)
         entries[name] = Entry(fingerprints, holding.held_as, holding.sha256, exposures, bases, quality)
     return Job(
-        block=start.block(days[0], last, books, previous),
+        block=replace(
+            start.block(days[0], last, books, previous), shares_margins=len(books) < len(settings.portfolios)
+        ),
         universe=panel.universe,
         entries=entries,
         dates=panel.dates[days],

@@ -25,6 +25,7 @@ from tailwatch.storage.tables import (
     list_column,
 )
 from tailwatch.tasks.forecast.job import Job
+from tailwatch.tasks.forecast.rounding import rounded
 
 BY_ASSET = ("standalone_var", "standalone_es", "var_contribution", "es_contribution")
 
@@ -37,9 +38,9 @@ class Computed:
     failures: dict[tuple[str, str], str]
 
 
-def compute(job: Job) -> Computed:
+def compute(job: Job, threads: int = 1) -> Computed:
     """Refit and forecast each day of the block."""
-    result, batch = walk(job.block), Batch()
+    result, batch = walk(job.block, threads), Batch()
     made = defaultdict(list)
     for forecast in result.forecasts:
         made[forecast.portfolio].append(forecast)
@@ -77,7 +78,7 @@ def _add_forecasts(batch: Batch, job: Job, book: Book, forecasts: list[Forecast]
     columns["level"] = np.tile(book.levels, count)
     for name in (*MEASURES, *BY_ASSET):
         values = np.concatenate([getattr(f.risk, name) for f in forecasts])
-        columns[name] = list_column(values) if name in BY_ASSET else values
+        columns[name] = list_column(rounded(values, "contribution" in name)) if name in BY_ASSET else values
     columns |= dict.fromkeys(FACTOR_COLUMNS, pa.nulls(count * levels))
     if job.universe.instruments:
         for name in FACTOR_COLUMNS:

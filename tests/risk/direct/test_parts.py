@@ -14,9 +14,11 @@ from tailwatch.risk.direct.volatility import Term, fit_volatility, moving_averag
 def test_a_real_slope_is_recovered_and_idle_ones_are_shrunk():
     random = np.random.default_rng(0)
     regressors, noise = random.normal(size=(5000, 30)), random.normal(size=(5000, 1))
-    found = ridge_slopes(regressors, noise + 0.4 * regressors[:, :1], np.ones(1), np.ones(5000))
+    found = np.linalg.multi_dot(
+        ridge_slopes(regressors, noise + 0.4 * regressors[:, :1], np.ones(1), np.ones(5000))
+    )
     assert found[0, 0] == pytest.approx(0.4, abs=0.04)
-    idle = ridge_slopes(regressors, noise, np.ones(1), np.ones(5000))
+    idle = np.linalg.multi_dot(ridge_slopes(regressors, noise, np.ones(1), np.ones(5000)))
     assert np.linalg.norm(idle) < np.linalg.norm(np.linalg.lstsq(regressors, noise)[0]) / 2
 
 
