@@ -7,7 +7,6 @@ once compiled code is loaded.
 """
 
 import argparse
-import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,11 +20,13 @@ import pyvinecopulib as pv
 from benchmarks import baseline
 from benchmarks.baseline import COPULAS, LEVELS, UNITS, WINDOW
 from benchmarks.timing import cpu_seconds, stopwatches
+from tailwatch.config.margins import MarginSpec
 from tailwatch.config.models import Model
 from tailwatch.config.portfolios import Portfolio
 from tailwatch.risk.block import Block, BlockResult, Book
 from tailwatch.risk.engine import day
 from tailwatch.risk.engine.walk import walk
+from tailwatch.risk.margins import fit_margin
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.models.filtered import ShockModel
 from tailwatch.risk.models.marginals import Marginals
@@ -36,6 +37,8 @@ MONTHS = ("2004-06", "2008-10", "2010-03")
 DRAWS = Portfolio.model_fields["draws"].default
 SEEDS = 200
 BOOKS = 20
+REPEATS = 10
+HORIZON, HORIZON_SEEDS = 20, 40
 TIMED_AGAINST_T = ("evt-t", "dcc-gaussian", "dcc-t", "skewt")
 VINES = ("cvine", "dvine", "rvine")
 
@@ -49,11 +52,11 @@ def main(data: Path) -> None:
         against_baseline(asia)
         where_the_time_goes(asia)
         sampling_error(asia)
+        long_horizon(asia)
+        margin_costs(asia)
         scaling(asia, world)
         model_costs(asia)
         vine_costs(asia)
-    print("\n500 simulated assets", flush=True)
-    subprocess.run([sys.executable, "-m", "benchmarks.wide"], cwd=Path(__file__).parents[1], check=True)
 
 
 def month_block(prices: pd.DataFrame, month: str, names: Sequence[str], books: int = 1) -> Block:
@@ -64,7 +67,7 @@ def month_block(prices: pd.DataFrame, month: str, names: Sequence[str], books: i
     models = {name: Model.named(name, assets) for name in names}
     wanted = dict.fromkeys(names, np.ones(days, bool))
     held = (Book(str(n), models, LEVELS, (1,), own * closes[WINDOW:], wanted) for n, own in enumerate(units))
-    return Block(tuple(prices), np.diff(np.log(closes), axis=0), WINDOW, DRAWS, 0, tuple(held))
+    return Block(tuple(prices), np.diff(np.log(closes), axis=0), WINDOW, DRAWS, 0, tuple(held), fast=True)
 
 
 def months(prices: pd.DataFrame, names: Sequence[str] = COPULAS, books: int = 1) -> list[Block]:
@@ -90,8 +93,9 @@ def milliseconds(*jobs: Sequence[Block]) -> list[float]:
 def against_baseline(asia: pd.DataFrame) -> None:
     print("CPU time per date: five assets, five copulas")
     for month, block in zip(MONTHS, months(asia), strict=True):
-        jobs = partial(baseline.run, asia, month, month), partial(run, [block])
-        theirs, ours = 1e3 * np.array(cpu_seconds(*jobs, rounds=2)) / block.days
+        # The engine repeats its month, so that both sides average over the machine's quick and slow spells.
+        jobs = partial(baseline.run, asia, month, month), partial(run, [block] * REPEATS)
+        theirs, ours = 1e3 * np.array(cpu_seconds(*jobs, rounds=2)) / block.days / [1, REPEATS]
         print(f"  {month}  baseline {theirs:4.0f} ms  engine {ours:5.2f} ms  {theirs / ours:4.0f} times less")
 
 
@@ -101,7 +105,7 @@ def where_the_time_goes(asia: pd.DataFrame) -> None:
         ("margin fits", day, "fit_margin"),
         ("copula fits", day, "fit_copula"),
         ("copula samples", ShockModel, "scenarios"),
-        ("margin quantiles", Marginals, "shocks"),
+        ("margin quantiles", Marginals, "shocks_at_scores"),
         ("simple returns", Marginals, "next_day"),
         ("measures", Scenarios, "risk"),
         ("the rest", sys.modules[__name__], "walk"),
@@ -139,6 +143,54 @@ def relative_variances(block: Block) -> list[np.ndarray]:
     )
     spreads = [var.var(axis=1, ddof=1) / var.mean(axis=1) ** 2 for var in (theirs, ours)]
     return [*spreads, (stated**2).mean(axis=1) / ours.mean(axis=1) ** 2]
+
+
+def long_horizon(asia: pd.DataFrame) -> None:
+    short = months(asia, books=2)
+    long = [replace(b, books=tuple(replace(book, horizons=(1, HORIZON)) for book in b.books)) for b in short]
+    alone = ([replace(block, books=block.books[:1]) for block in blocks] for blocks in (short, long))
+    one, both = milliseconds(*alone)
+    print(f"\nWith {HORIZON} days as well: {both:.1f} ms a date, {both / one:.1f} times as long")
+    spreads, stated = [], []
+    for block in long:
+        results = run(
+            [replace(block, returns=block.returns[:WINDOW], seed=seed) for seed in range(HORIZON_SEEDS)]
+        )
+        risks = [[f.risk for f in result.forecasts if f.horizon == HORIZON] for result in results]
+        var, errors = np.array([[(risk.var[-1], risk.var_error[-1]) for risk in own] for own in risks]).T
+        spreads += list(var.std(axis=1, ddof=1) / var.mean(axis=1))
+        stated += list(errors.mean(axis=1) / var.mean(axis=1))
+    for label, errors in (("spread over seeds", spreads), ("stated error", stated)):
+        print(f"  {label} of the 99% VaR: {min(errors):.1%} to {max(errors):.1%}, mean {np.mean(errors):.1%}")
+
+
+def margin_costs(asia: pd.DataFrame) -> None:
+    """scivol fits GJR with skewed t innovations. It is given no mean, since an AR(1) slows it tenfold."""
+    from scivol import GJRGARCH, SkewT
+
+    blocks = months(asia)
+    chains = [
+        [block.returns[day : day + WINDOW, asset] for day in range(block.days)]
+        for block in blocks
+        for asset in range(5)
+    ]
+
+    def refits(volatility: str) -> None:
+        for chain in chains:
+            record, spec = None, MarginSpec(volatility=volatility)
+            for returns in chain:
+                record = fit_margin(returns, spec, record).record
+
+    names, model = ("gjr", "egarch", "aparch"), GJRGARCH(1, 1) + SkewT()
+    ours, theirs, *times = cpu_seconds(
+        lambda: [fit_margin(chain[0], MarginSpec()) for chain in chains],
+        lambda: [model.fit(100 * chain[0]) for chain in chains],
+        *(partial(refits, name) for name in names),
+        rounds=2,
+    )
+    print(f"\nA cold margin: {1e3 * ours / len(chains):.1f} ms; scivol takes {theirs / ours:.1f} times that")
+    for name, seconds in zip(names, times, strict=True):
+        print(f"  {name:<8}{1e3 * seconds / sum(map(len, chains)):5.2f} ms  {seconds / times[0]:4.1f} times")
 
 
 def scaling(asia: pd.DataFrame, world: pd.DataFrame) -> None:

@@ -1,39 +1,254 @@
-"""500 simulated assets. It has a process to itself, so that the peak memory is its own."""
+"""Wide books: 400 real stocks, 2,000 simulated ones and 50 funds, as ratios measured in one run.
 
+    python -m benchmarks.wide --data DIR [--released FOLDER] [--dates N]
+
+FOLDER holds the package `tailwatch` as it was at commit 04ee0cf, as after `pip install --target`. Without it,
+the comparisons with that commit are left out.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from subprocess import PIPE, Popen
 from time import process_time
+from unittest.mock import patch
 
 import numpy as np
-from scipy.special import ndtri
+import pandas as pd
 
-from benchmarks.timing import peak_gigabytes
+from benchmarks.commands import scratch
+from benchmarks.timing import cpu_seconds, peak_gigabytes, stopwatches
+from tailwatch.config.models import Model
+from tailwatch.portfolios.engine_input import make_block
+from tailwatch.prices.panel import Series, align
+from tailwatch.prices.universe import Universe
+from tailwatch.risk.block import Block, BlockResult, Book
+from tailwatch.risk.engine import day, factor_window
+from tailwatch.risk.engine import walk as walking
+from tailwatch.risk.margins import shared
+from tailwatch.risk.measures import Scenarios
+from tailwatch.risk.models.filtered import ShockModel
+
+WINDOW, DRAWS, LEVELS = 870, 4096, (0.9, 0.95, 0.975, 0.99)
+MODELS = ("gaussian", "t", "clayton", "gumbel", "frank", "direct")
+STOCKS, MANY_STOCKS, FUNDS, IN_EACH_FUND, STORED_DATES = 400, 2000, 50, 40, 4
+# The simulated market: daily volatility, the market's and a sector's shares of variance, and the t's df.
+VOLATILITY, MARKET, SECTOR, SECTORS, DF = 0.015, 0.25, 0.1, 20, 8
+ALPHA, BETA = 0.08, 0.88
+# The shares of simulated stocks that list within the window, and that miss a close now and then.
+LISTED_LATE, WITH_GAPS = 0.2, 0.05
+
+# Run by the released code: for each line read, the CPU time of its five default copulas on one more date.
+RELEASED_WALK = """
+import sys, time, numpy as np
 from tailwatch.config.models import Model
 from tailwatch.risk.block import Block, Book
-from tailwatch.risk.engine.walk import walk
+from tailwatch.risk.walk import walk
 
-ASSETS, WINDOW, DAYS = 500, 870, 3
-VOLATILITY, CORRELATION, LEVEL = 0.01, 0.3, 0.99
-MODELS = ("gaussian", "t", "clayton")
+def fits_of(returns, previous):
+    size = returns.shape[1]
+    models = {name: Model.named(name, size) for name in ("gaussian", "t", "clayton", "gumbel", "frank")}
+    wanted = dict.fromkeys(models, np.ones(1, bool))
+    book = Book("fund", models, (0.9, 0.95, 0.975, 0.99), (1,), np.ones((1, size)), wanted)
+    result = walk(Block(tuple(map(str, range(size))), returns, 870, 4096, 0, (book,), previous))
+    assert not result.failures
+    return result.fits[0]
+
+returns, previous = np.load("returns.npy"), None
+fits_of(returns[:870, :20], None)
+for day, _ in enumerate(sys.stdin):
+    start = time.process_time()
+    previous = fits_of(returns[day : day + 870], previous)
+    print(time.process_time() - start, flush=True)
+"""
 
 
-def main() -> None:
-    """Normal returns with one common factor, so that the true VaR is known."""
-    random, rows = np.random.default_rng(0), WINDOW + DAYS - 1
-    common, own = random.normal(size=(rows, 1)), random.normal(size=(rows, ASSETS))
-    returns = VOLATILITY * (np.sqrt(CORRELATION) * common + np.sqrt(1 - CORRELATION) * own)
-    models = {name: Model.named(name, ASSETS) for name in MODELS}
-    held, wanted = np.full((DAYS, ASSETS), 1 / ASSETS), dict.fromkeys(MODELS, np.ones(DAYS, bool))
-    book = Book("wide", models, (LEVEL,), (1,), held, wanted)
-    start = process_time()
-    result = walk(Block(tuple(map(str, range(ASSETS))), returns, WINDOW, 4096, 0, (book,)))
-    seconds = (process_time() - start) / DAYS
+def main(data: Path, released: Path | None, dates: int) -> None:
+    closes = pd.read_csv(data / "markets" / "us_stocks.csv.gz", index_col=0, parse_dates=True)
+    closes = closes[closes.count(axis=1) > STOCKS]
+    closes = closes[sorted(closes.iloc[-WINDOW - dates :].count().nlargest(STOCKS).index)]
+    run(block_of(simulated(120, 2)[0], 2, horizons=(1, 20)))
+    seconds_for_a_date(after_anchor(block_of(closes, 5)), f"{STOCKS} stocks")
+    long_horizon(closes)
+    funds(closes)
+    if released:
+        against_released(closes, released, dates)
+        ours, theirs = (stored_megabytes(closes, path) for path in (None, released))
+        print(f"Store for a date: {ours:.2f} MB against {theirs:.2f} MB, {theirs / ours:.1f} times smaller")
+    many_stocks(max(dates // 7, 2))
+
+
+def block_of(
+    closes: pd.DataFrame, dates: int, models: Sequence[str] = MODELS, horizons: tuple[int, ...] = (1,)
+) -> Block:
+    """The last dates under the default settings. The book holds the same of each asset."""
+    known = {name: closes[name].dropna() for name in closes}
+    history = {
+        name: Series(own.index.to_numpy("datetime64[D]"), own.to_numpy()) for name, own in known.items()
+    }
+    panel, size = align(Universe(tuple(closes), ((),) * len(known), "own"), history), len(known)
+    applied, wanted = (
+        {name: Model.named(name, size) for name in models},
+        dict.fromkeys(models, np.ones(dates, bool)),
+    )
+    book, last = Book("long", applied, LEVELS, horizons, np.ones((dates, size)), wanted), len(panel.dates) - 1
+    return replace(
+        make_block(panel, last - dates + 1, last, WINDOW, DRAWS, 0, [book], None, horizons[-1]), fast=True
+    )
+
+
+def run(block: Block) -> BlockResult:
+    """A model that fails would look fast, so it ends the benchmark."""
+    result = walking.walk(block)
     if result.failures:
         raise SystemExit(f"failed: {result.failures}")
-    spread = VOLATILITY * np.sqrt(CORRELATION + (1 - CORRELATION) / ASSETS)
-    truth = -np.expm1(VOLATILITY**2 / 2 - spread**2 / 2 - ndtri(LEVEL) * spread)
-    print(f"  {seconds:.2f} s a date, peak memory {peak_gigabytes():.2f} GB")
-    for forecast in result.forecasts[-len(MODELS) :]:
-        print(f"  {forecast.model:<10}99% VaR is {forecast.risk.var[0] / truth:.3f} times the true one")
+    return result
+
+
+def after_anchor(block: Block) -> Block:
+    """Walk the first date, and return the rest. The book holds the same on every date."""
+    first = run(replace(block, returns=block.returns[: block.depth]))
+    return replace(block.since(1, first.fits[0]), books=block.books)
+
+
+def seconds_for_a_date(block: Block, shown: str) -> tuple[float, BlockResult]:
+    with stopwatches(
+        ("stand-ins and gaps", factor_window.FactorWindow, "of"),
+        ("stand-ins and gaps", factor_window.FactorWindow, "picks"),
+        ("margin fits", day.Day, "fit_margins"),
+        ("copula fits", day.Day, "_join"),
+        ("scenarios", ShockModel, "scenarios"),
+        ("measures", Scenarios, "risk"),
+        ("direct", walking, "_forecast_each"),
+        ("the rest", walking, "walk"),
+    ) as totals:
+        result = run(block)
+    shares = ", ".join(f"{label} {seconds / totals.total():.0%}" for label, seconds in totals.most_common())
+    print(f"{shown}: {totals.total() / block.days:.3f} s a date ({shares})", flush=True)
+    return totals.total() / block.days, result
+
+
+def against_released(closes: pd.DataFrame, released: Path, dates: int) -> None:
+    """The two take turns, date by date, because the speed of a shared machine drifts."""
+    block, ours, theirs, previous = block_of(closes, dates), 0.0, 0.0, None
+    with scratch() as folder, stopwatches(("direct", walking, "_forecast_each")) as apart:
+        np.save(folder / "returns.npy", np.diff(np.log(closes.ffill().bfill()), axis=0)[1 - WINDOW - dates :])
+        command = [sys.executable, "-c", RELEASED_WALK]
+        with Popen(command, cwd=folder, env=_with(released), stdin=PIPE, stdout=PIPE, text=True) as other:
+            assert other.stdin
+            assert other.stdout
+            for date in range(dates):
+                print(file=other.stdin, flush=True)
+                theirs += float(other.stdout.readline())
+                rest, start = block.since(date, previous), process_time()
+                previous = run(replace(rest, returns=rest.returns[: rest.depth], books=block.books)).fits[0]
+                ours += process_time() - start
+    print(
+        f"CPU for a date: {ours / dates:.3f} s against {theirs / dates:.3f} s, {theirs / ours:.1f} times less"
+    )
+    print(
+        f"  without direct, which the released code lacks: {theirs / (ours - apart.total()):.1f} times less"
+    )
+
+
+def long_horizon(closes: pd.DataFrame) -> None:
+    """On dates after the anchor, with the year's points already made."""
+    twenty = after_anchor(block_of(closes, 3, horizons=(1, 20)))
+    one, results = replace(twenty, books=(replace(twenty.books[0], horizons=(1,)),)), []
+    short, long = cpu_seconds(lambda: run(one), lambda: results.append(run(twenty)), rounds=1)
+    errors = [f.risk.var_error[-1] / f.risk.var[-1] for f in results[0].forecasts if f.horizon == 20]
+    print(f"With 20 days as well: {long / short:.1f} times as long; stated errors up to {max(errors):.1%}")
+
+
+def funds(closes: pd.DataFrame) -> None:
+    whole, random = closes.dropna(axis=1), np.random.default_rng(0)
+    held = [sorted(random.choice(whole.columns, IN_EACH_FUND, replace=False)) for _ in range(FUNDS)]
+    with patch.object(shared, "fit_margin", wraps=shared.fit_margin) as fit:
+        for names in held:
+            run(replace(block_of(whole[names], 2, ["gaussian"]), shares_margins=True))
+    stocks = len(set().union(*held))
+    print(f"{FUNDS} funds, each with {IN_EACH_FUND} of {stocks} stocks: {fit.call_count / 2:g} fits a date")
+
+
+def stored_megabytes(closes: pd.DataFrame, package: Path | None) -> float:
+    """All that a backfill writes for each date, with the prices shared out over all their dates."""
+    with scratch() as folder:
+        closes.ffill().bfill().to_csv(folder / "prices.csv", index_label="date")
+        units = ", ".join(f"{json.dumps(name)} = 100" for name in closes)
+        settings = f'[sources.stocks]\npath = "prices.csv"\n[portfolios.fund]\nunits = {{ {units} }}\n'
+        (folder / "tailwatch.toml").write_text(f"{settings}start = {closes.index[-STORED_DATES].date()}\n")
+        command = [Path(sys.executable).with_name("tailwatch"), "backfill"]
+        subprocess.run(command, cwd=folder, env=_with(package), capture_output=True, check=True)
+        sizes = {
+            table.name: sum(file.stat().st_size for file in table.iterdir())
+            for table in folder.glob("store/tables/*")
+        }
+    return (sizes.pop("prices") / len(closes) + sum(sizes.values()) / STORED_DATES) / 1e6
+
+
+def _with(package: Path | None) -> dict[str, str]:
+    return os.environ | ({"PYTHONPATH": str(package.resolve())} if package else {})
+
+
+def simulated(size: int, dates: int) -> tuple[pd.DataFrame, float]:
+    """Ragged closes, and the true 99% VaR on the last date of one unit of money in each stock.
+
+    Volatilities follow GARCH(1,1). Shocks are multivariate t, with a factor for the market and each sector.
+    """
+    random, days, sectors = np.random.default_rng(0), WINDOW + dates, np.arange(size) % SECTORS
+    scales = np.sqrt((DF - 2) / random.chisquare(DF, (days, 1)))
+    common = scales * random.normal(size=(days, 1 + SECTORS))
+    # Luck in the factors' mean and variance over one window would move every model's VaR by about 4%.
+    common = (common - common.mean(axis=0)) / common.std(axis=0)
+    shocks = np.sqrt(MARKET) * common[:, :1] + np.sqrt(SECTOR) * common[:, 1 + sectors]
+    shocks += np.sqrt((1 - MARKET - SECTOR) / np.mean(scales**2)) * scales * random.normal(size=(days, size))
+    returns, variances = np.empty((days, size)), np.full(size, VOLATILITY**2)
+    for row in range(days):
+        returns[row] = np.sqrt(variances) * shocks[row]
+        variances = (1 - ALPHA - BETA) * VOLATILITY**2 + ALPHA * returns[row] ** 2 + BETA * variances
+    closes = 100 * np.exp(returns.cumsum(axis=0))
+    for column in np.flatnonzero(random.random(size) < LISTED_LATE):
+        closes[: random.integers(days - 30), column] = np.nan
+    for column in np.flatnonzero(random.random(size) < WITH_GAPS):
+        closes[random.integers(days - 30, size=10), column] = np.nan
+
+    # Given the mixing variable, the mean log return is normal, and the stocks' own moves add only convexity.
+    by_sector, own = np.bincount(sectors, np.sqrt(variances)), (1 - MARKET - SECTOR) * variances.sum()
+    variance = (MARKET * by_sector.sum() ** 2 + SECTOR * by_sector @ by_sector + own) / size**2
+    mixing = (DF - 2) / random.chisquare(DF, 2_000_000)
+    logs = (
+        np.sqrt(variance * mixing) * random.normal(size=len(mixing))
+        + (variances.mean() - variance) * mixing / 2
+    )
+    names, index = [f"S{column:04}" for column in range(size)], pd.bdate_range("2020-01-01", periods=days)
+    return pd.DataFrame(closes, index, names), -size * np.quantile(np.expm1(logs), 1 - LEVELS[-1])
+
+
+def many_stocks(dates: int) -> None:
+    """The anchor and the year's points are left out of the times, since they would flatter the ratio."""
+    times = []
+    for size in (STOCKS, MANY_STOCKS):
+        closes, truth = simulated(size, dates + 1)
+        seconds, result = seconds_for_a_date(
+            after_anchor(block_of(closes, dates + 1)), f"{size} simulated, ragged"
+        )
+        last = [forecast for forecast in result.forecasts if forecast.day == dates - 1]
+        print(
+            "  99% VaR over the true one: "
+            + ", ".join(f"{f.model} {f.risk.var[-1] / truth:.3f}" for f in last)
+        )
+        times.append(seconds)
+    print(f"  {times[1] / times[0]:.1f} times as long, with a peak of {peak_gigabytes():.1f} GB")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True, help="the folder with markets/us_stocks.csv.gz")
+    parser.add_argument("--released", type=Path, metavar="FOLDER", help="holds the package of commit 04ee0cf")
+    parser.add_argument("--dates", type=int, default=21, help="how many dates to time, from an anchor on")
+    main(**vars(parser.parse_args()))

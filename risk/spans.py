@@ -16,10 +16,12 @@ SHUT_DAY = 0.7
 # A suspension counts for a quarter of a year at most, which makes about seven times the daily volatility.
 MOST_CARRIED = 66
 
+_RATIOS = 1 + SHUT_DAY * np.arange(-1, MOST_CARRIED + 1).clip(0)
+
 
 def variance_ratio(weekdays: Counts) -> Floats:
     """1 + SHUT_DAY * (weekdays - 1): the variance from one close to the next, over an ordinary day's."""
-    return 1 + SHUT_DAY * np.clip(weekdays - 1, 0, MOST_CARRIED)
+    return _RATIOS.take(weekdays, mode="clip")
 
 
 @dataclass(frozen=True, eq=False)

@@ -144,7 +144,7 @@ class Archimedean(ParametricCopula):
                 log_sums.min() + least,
                 log_sums.max(),
             )
-        return table.apply(log_shares + log_sums[:, None])
+        return table.at_sums(log_shares.T, log_sums).T
 
     def sample_given(self, asset: int, value: float, points: Points) -> Floats:
         """Knowing φ(u) = t reweights the frailty's law by V exp(-tV)."""

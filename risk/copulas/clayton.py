@@ -8,6 +8,8 @@ from tailwatch.risk.copulas.archimedean import Archimedean, Likelihood
 from tailwatch.risk.copulas.draws import simplex
 from tailwatch.risk.copulas.polynomials import power_sums
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.compiled import kernel
+from tailwatch.risk.numerics.elementary import exp, log
 from tailwatch.risk.points import Points
 
 
@@ -26,15 +28,10 @@ class Clayton(Archimedean):
         gaps, linear = np.ascontiguousarray(least - logs.T), size * least - total
         fixed = least - total
 
-        def rows(theta: float) -> Floats:
-            rest = power_sums(gaps, theta) - (size - 1) * np.exp(theta * least)
-            constant = sum(math.log1p(k * theta) for k in range(size))
-            return constant + fixed + theta * linear - (size + 1 / theta) * np.log(rest)
-
-        return rows
+        return lambda theta: _log_densities(gaps, least, linear, fixed, theta)
 
     def generator(self, log_t: Floats) -> Floats:
-        return np.exp(-np.logaddexp(0, log_t) / self.theta)
+        return np.exp(-_softplus(log_t) / self.theta)
 
     def log_inverse(self, u: Floats) -> Floats:
         power = -self.theta * np.log(u)
@@ -42,7 +39,7 @@ class Clayton(Archimedean):
 
     def log_derivative(self, log_t: Floats, order: int) -> Floats:
         shape = 1 / self.theta
-        return math.lgamma(shape + order) - math.lgamma(shape) - (shape + order) * np.logaddexp(0, log_t)
+        return math.lgamma(shape + order) - math.lgamma(shape) - (shape + order) * _softplus(log_t)
 
     def tau(self) -> float:
         return self.theta / (self.theta + 2)
@@ -57,3 +54,19 @@ class Clayton(Archimedean):
         u += log_sums
         u *= -1 / self.theta
         return np.exp(u, out=u)
+
+
+def _softplus(x: Floats) -> Floats:
+    """ln(1 + exp(x)), several times as quickly as `numpy.logaddexp`."""
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+@kernel
+def _log_densities(gaps: Floats, least: Floats, linear: Floats, fixed: Floats, theta: float) -> Floats:
+    size, rows, constant = len(gaps), power_sums(gaps, theta), 0.0
+    for k in range(size):
+        constant += math.log1p(k * theta)
+    for day in range(len(rows)):
+        rest = rows[day] - (size - 1) * exp(theta * least[day])
+        rows[day] = constant + fixed[day] + theta * linear[day] - (size + 1 / theta) * log(rest)
+    return rows

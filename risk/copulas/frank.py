@@ -15,7 +15,7 @@ from tailwatch.risk.copulas.draws import simplex
 from tailwatch.risk.copulas.polynomials import log_polynomial
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
-from tailwatch.risk.numerics.elementary import exp, log, log1p
+from tailwatch.risk.numerics.elementary import exp, expm1, log, log1p
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import Record, joined
 
@@ -145,7 +145,14 @@ def _log_products(u: Floats, theta: float) -> Floats:
 
 def _log_polylog_ratio(log_z: Floats, size: int) -> Floats:
     """ln(Li(1 - d, z) / z) = ln A(z) - d ln(1 - z), where A is the Eulerian polynomial of order d - 1."""
-    return log_polynomial(_log_eulerian(size - 1), log_z) - size * np.log(-np.expm1(log_z))
+    return _over_power(log_polynomial(_log_eulerian(size - 1), log_z), log_z, size)
+
+
+@kernel
+def _over_power(logs: Floats, log_z: Floats, size: int) -> Floats:
+    for i in range(len(logs)):
+        logs[i] = logs[i] - size * log(-expm1(log_z[i])) if log_z[i] < 0 else np.nan
+    return logs
 
 
 @cache

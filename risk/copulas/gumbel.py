@@ -9,6 +9,7 @@ from tailwatch.risk.copulas.draws import log_simplex
 from tailwatch.risk.copulas.polynomials import log_polynomial, power_sums
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
+from tailwatch.risk.numerics.elementary import exp, log
 from tailwatch.risk.points import Points
 
 
@@ -20,18 +21,13 @@ class Gumbel(Archimedean):
     @classmethod
     def likelihood(cls, u: Floats) -> Likelihood:
         """ln c = ln|ψ⁽ᵈ⁾(Σ e^θ)| + Σ (ln θ + (θ - 1) ln e + e), with e = -ln u."""
-        size = u.shape[1]
         depths = -np.log(u)
         logs = np.log(depths)
         total, largest = logs.sum(axis=1), logs.max(axis=1)
         # Each row's largest term is taken out of the sum, so that no power overflows.
         gaps, fixed = np.ascontiguousarray(logs.T - largest), depths.sum(axis=1) - total
 
-        def rows(theta: float) -> Floats:
-            log_t = theta * largest + np.log(power_sums(gaps, theta))
-            return _log_derivative(log_t, size, 1 / theta) + theta * total + fixed + size * math.log(theta)
-
-        return rows
+        return lambda theta: _log_densities(gaps, largest, total, fixed, theta)
 
     def generator(self, log_t: Floats) -> Floats:
         return np.exp(-np.exp(log_t / self.theta))
@@ -55,10 +51,27 @@ class Gumbel(Archimedean):
         return np.exp(u, out=u)
 
 
+@kernel
+def _log_densities(gaps: Floats, largest: Floats, total: Floats, fixed: Floats, theta: float) -> Floats:
+    log_t, constant = power_sums(gaps, theta), len(gaps) * math.log(theta)
+    for day in range(len(log_t)):
+        log_t[day] = theta * largest[day] + log(log_t[day])
+    rows = _log_derivative(log_t, len(gaps), 1 / theta)
+    for day in range(len(rows)):
+        rows[day] += theta * total[day] + fixed[day] + constant
+    return rows
+
+
+@kernel
 def _log_derivative(log_t: Floats, order: int, alpha: float) -> Floats:
     """|ψ⁽ᵈ⁾(t)| = exp(-x) t^-d Σ a[k] x^k, for k from 1 to d, at x = t^α."""
-    log_x = alpha * log_t
-    return log_polynomial(_log_coefficients(order, alpha), log_x) + (alpha - order) * log_t - np.exp(log_x)
+    log_x = np.empty(len(log_t))
+    for i in range(len(log_t)):
+        log_x[i] = alpha * log_t[i]
+    logs = log_polynomial(_log_coefficients(order, alpha), log_x)
+    for i in range(len(logs)):
+        logs[i] += (alpha - order) * log_t[i] - exp(log_x[i])
+    return logs
 
 
 @kernel

@@ -13,11 +13,23 @@ NEGLIGIBLE = 40.0
 STRIDE = 8
 
 
+@kernel
 def log_polynomial(log_coefficients: Floats, log_x: Floats) -> Floats:
     """ln Σ c[k] x^k, for k from 0. The logarithms of the coefficients must be concave in k."""
-    if len(log_coefficients) <= MAX_PLAIN_DEGREE + 1:
-        return np.log(horner(np.exp(log_coefficients), np.exp(log_x)))
-    return _about_peak(log_coefficients, log_x)
+    if len(log_coefficients) > MAX_PLAIN_DEGREE + 1:
+        return _about_peak(log_coefficients, log_x)
+    sums = horner(_exps(log_coefficients), _exps(log_x))
+    for i in range(len(sums)):
+        sums[i] = log(sums[i])
+    return sums
+
+
+@kernel
+def _exps(x: Floats) -> Floats:
+    result = np.empty(len(x))
+    for i in range(len(x)):
+        result[i] = exp(x[i])
+    return result
 
 
 @kernel

@@ -17,11 +17,14 @@ def without_repeats(returns: Floats, days: Floats, prices: Flags | bool = True) 
     pairs = still[1:] & still[:-1] & (np.count_nonzero(returns, axis=0) >= FEWEST_MOVES)
     if not pairs.any():
         return returns, days
-    repeated: Flags = np.pad(pairs, ((1, 0), (0, 0))) | np.pad(pairs, ((0, 1), (0, 0)))
-    kept, counts = (days > 0) & ~repeated, repeated.cumsum(axis=0)
+    own, returns, days = pairs.any(axis=0), returns.copy("K"), days.copy("K")
+    repeated: Flags = np.pad(pairs[:, own], ((1, 0), (0, 0))) | np.pad(pairs[:, own], ((0, 1), (0, 0)))
+    kept, counts = (days[:, own] > 0) & ~repeated, repeated.cumsum(axis=0)
     skipped = np.diff(np.maximum.accumulate(counts * kept), axis=0, prepend=0)
-    spanned = np.where(kept, days + variance_ratio(skipped + 1) - 1, 0)
-    return returns * np.sqrt(days / np.maximum(spanned, 1)), spanned
+    spanned = np.where(kept, days[:, own] + variance_ratio(skipped + 1) - 1, 0)
+    returns[:, own] *= np.sqrt(days[:, own] / np.maximum(spanned, 1))
+    days[:, own] = spanned
+    return returns, days
 
 
 def any_stale(returns: Floats, days: Floats, prices: Flags) -> bool:

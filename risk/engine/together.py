@@ -39,20 +39,29 @@ def filled(series: Sequence[Floats], places: Ints, seen: Flags, names: Sequence[
     if seen.all():
         return places
     places, seen = np.asfortranarray(places), np.asfortranarray(seen)
-    orders = [values.argsort(kind="stable") for values in series]
-    scores, noise = np.zeros(seen.shape, order="F"), np.empty(seen.shape, order="F")
+    orders = [_order(values) for values in series]
+    scores, noise = np.zeros(seen.shape, order="F"), np.zeros(seen.shape, order="F")
     for column, order in enumerate(orders):
         own = np.empty(len(order))
         own[order] = _rank_scores(len(order))
         scores[:, column] = own.take(places[:, column], mode="wrap") * seen[:, column]
+    with_gaps = np.flatnonzero(~seen.all(axis=0))
+    for column in with_gaps:
         noise[:, column] = normal_noise(f"gap in {names[column]}", dates)
     for part in _parts(seen):
         scores[:, part] = _drawn(scores[:, part], seen[:, part], noise[:, part])
     chosen = places.copy("F")
-    for column, order in enumerate(orders):
-        gaps = ~seen[:, column]
+    for column in with_gaps:
+        gaps, order = ~seen[:, column], orders[column]
         chosen[gaps, column] = order.take((ndtr(scores[gaps, column]) * len(order)).astype(int), mode="clip")
     return chosen
+
+
+def _order(values: Floats) -> Ints:
+    """A stable `argsort`. Without ties, the usual one gives the same in a fraction of the time."""
+    order = values.argsort()
+    ascending = values[order]
+    return values.argsort(kind="stable") if (ascending[1:] == ascending[:-1]).any() else order
 
 
 @lru_cache(maxsize=256)
@@ -71,7 +80,8 @@ def _parts(seen: Flags) -> list[slice]:
 def _drawn(scores: Floats, seen: Flags, noise: Floats) -> Floats:
     """With precision P, the missing m given the seen s are N(-P[m,m]⁻¹ P[m,s] x[s], P[m,m]⁻¹)."""
     precision, drawn = _precision(scores, seen), scores.copy()
-    pulls, patterns = scores @ precision, defaultdict(list)
+    pulls, patterns, with_gaps = np.zeros(scores.shape), defaultdict(list), ~seen.all(axis=0)
+    pulls[:, with_gaps] = scores @ precision[:, with_gaps]
     for row in np.flatnonzero(~seen.all(axis=1)):
         patterns[seen[row].tobytes()].append(row)
     for rows in patterns.values():
@@ -83,8 +93,8 @@ def _drawn(scores: Floats, seen: Flags, noise: Floats) -> Floats:
 
 def _precision(scores: Floats, seen: Flags) -> Floats:
     """The inverse of the pairwise correlations. `scores` is zero where nothing was seen."""
-    present = seen.astype(np.float64)
-    squares, weights = (scores**2).T @ present, np.minimum(present.T @ present / FEWEST_DAYS, 1)
+    squares = _sums_where_seen(scores**2, seen)
+    weights = np.minimum(_sums_where_seen(seen.astype(np.float64), seen) / FEWEST_DAYS, 1)
     scales = np.sqrt(squares * squares.T)
     correlation = np.divide(scores.T @ scores, scales, out=np.zeros(scales.shape), where=scales > 0)
     correlation = weights * correlation + (1 - weights) * USUAL_CORRELATION
@@ -92,4 +102,12 @@ def _precision(scores: Floats, seen: Flags) -> Floats:
     values, vectors = np.linalg.eigh(correlation)
     # Small eigenvalues are noise where series are many, or where pairs from different days disagree.
     floor = max(min(seen.shape[1] / len(seen), 0.5) ** 2, -values[0])
-    return np.asarray(vectors / np.maximum(values, floor) @ vectors.T)
+    halves = vectors / np.sqrt(np.maximum(values, floor))
+    return np.asarray(halves @ halves.T)
+
+
+def _sums_where_seen(values: Floats, seen: Flags) -> Floats:
+    """Entry (i, j) sums column i of `values` over the rows on which j was seen, which for most is all."""
+    sums, with_gaps = np.tile(values.sum(axis=0)[:, None], seen.shape[1]), ~seen.all(axis=0)
+    sums[:, with_gaps] = values.T @ seen[:, with_gaps].astype(np.float64)
+    return sums

@@ -18,7 +18,6 @@ from tailwatch.risk.numerics.special import (
     cdf_table,
     elementwise,
     ppf_table,
-    t_cdf,
     t_ppf,
 )
 from tailwatch.risk.numerics.t_tables import cdf, ppf
@@ -100,8 +99,8 @@ class HansenSkewT:
         return Piecewise.of(lambda scores: _at_scores(scores, *law), -MAX_SCORE, MAX_SCORE, joint)
 
     def _cdf(self, z: Floats) -> Floats:
-        x = _to_t(z, self._skew, self._mode, self._width)
-        return _skewed(t_cdf(x, self._eta), self._skew)
+        x, eta = _to_t(z, self._skew, self._mode, self._width), float(self._eta)
+        return _skewed(cdf(x, eta, cdf_table(eta)[0]), self._skew)
 
     def _ppf(self, u: Floats) -> Floats:
         tails = t_ppf(_tail_shares(u, self._skew), self._eta)

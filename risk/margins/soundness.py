@@ -70,12 +70,11 @@ def has_sound_mean(margin: FittedMargin) -> bool:
     y = window.y[window.ar :]
     if not _predicts_window(y, errors):
         return False
-    means = y - errors
-    usual = total(means) / len(means)
+    usual = (total(y) - total(errors)) / len(y)
     lead = abs((margin.mean - window.centre) / window.scale - usual)
     if lead <= MAX_LEAD * margin.volatility / window.scale:
         return True
-    return lead <= MAX_LEAD_OVER_TYPICAL * float(np.median(np.abs(means - usual)))
+    return lead <= MAX_LEAD_OVER_TYPICAL * float(np.median(np.abs(y - errors - usual)))
 
 
 @kernel

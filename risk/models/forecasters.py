@@ -61,7 +61,7 @@ class Forecaster(ABC):
 
     @abstractmethod
     def scenarios(self, horizon: int) -> Floats:
-        """Simple returns over so many days, shaped (scenarios, assets)."""
+        """Simple returns over so many days, shaped (scenarios, assets), in an array of their own."""
 
     def distribution(self, horizon: int) -> ReturnDistribution:
         """The distribution of returns over so many days, on which books are measured."""

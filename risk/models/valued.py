@@ -42,7 +42,12 @@ class Valued(Forecaster):
         ordinary, changed = self.factors.scenarios(horizon), (scales != 1) | (angles != 0)
         if not changed.any() and not any(self.positions.routes):
             return ordinary
-        return self._of_assets(ordinary, _all_stretched(ordinary, scales, angles), changed)
+        if any(self.positions.routes):
+            return self._of_assets(ordinary, _all_stretched(ordinary, scales, angles), changed)
+        # In a wide book in one currency, only a few columns need their logarithms.
+        logs = _all_stretched(ordinary[:, changed], scales[changed], angles[changed])
+        ordinary[:, changed] = simple_returns(logs)
+        return ordinary[:, : len(self.positions.routes)]
 
     def closed_form(self, horizon: int) -> NormalReturns | None:
         ordinary = self.factors.closed_form(horizon)

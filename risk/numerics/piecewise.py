@@ -40,12 +40,27 @@ class Piecewise(NamedTuple):
         """
         first, last = math.floor((low - joint) / WIDTH), math.floor((high - joint) / WIDTH)
         values = function(_nodes(joint, first, last + 1 - first))
-        return cls(joint + first * WIDTH, (values.reshape(-1, TERMS) @ TO_COEFFICIENTS).ravel())
+        return cls(joint + first * WIDTH, values.reshape(-1, TERMS).dot(TO_COEFFICIENTS).ravel())
 
     def apply(self, x: Floats) -> Floats:
         """Overwrite a contiguous array with the function's values. Beyond the table they are level."""
         look_up(self.start, self.coefficients, x.ravel("K"))
         return x
+
+    def at_sums(self, rows: Floats, shifts: Floats) -> Floats:
+        """The function at `rows + shifts`, taken a row at a time while that is in the cache."""
+        values = np.empty(rows.shape)
+        _look_up_sums(self.start, self.coefficients, rows, shifts, values)
+        return values
+
+
+@kernel
+def _look_up_sums(start: float, coefficients: Floats, rows: Floats, shifts: Floats, values: Floats) -> None:
+    for row in range(len(rows)):
+        own, out = rows[row], values[row]
+        for i in range(len(shifts)):
+            out[i] = own[i] + shifts[i]
+        look_up(start, coefficients, out)
 
 
 @kernel

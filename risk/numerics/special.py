@@ -64,6 +64,8 @@ def ppf_table(df: float) -> Floats:
 def elementwise(function: Callable[..., Floats], values: Floats, *arguments: object) -> Floats:
     """Apply a kernel for flat arrays to any array, keeping its shape and order."""
     values = np.asarray(values, dtype=np.float64)
+    if values.ndim == 1 and values.flags.carray:
+        return function(values, *arguments)
     order: Literal["C", "F"] = "F" if values.flags.f_contiguous else "C"
     flat = values.ravel(order)
     if not flat.flags.writeable:  # numba would compile a second version for it.

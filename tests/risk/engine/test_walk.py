@@ -99,7 +99,7 @@ def test_fits_are_shared(block, monkeypatch):
     calls = []
     for name in ("fit_margin", "fit_copula"):
         fit = getattr(day, name)
-        monkeypatch.setattr(day, name, lambda *args, name=name, fit=fit: calls.append(name) or fit(*args))
+        monkeypatch.setattr(day, name, lambda *a, name=name, fit=fit, **k: calls.append(name) or fit(*a, **k))
     books = tuple(book_of(["t", "evt-t", "filtered-historical"], [1, 1, n], DAYS, str(n)) for n in range(4))
     result = walk(replace(block, books=books))
     assert (calls.count("fit_margin"), calls.count("fit_copula")) == (3 * DAYS, 2 * DAYS)
