@@ -1,6 +1,6 @@
 """The engine's speed and sampling error, as ratios measured in one run on one core.
 
-    python -m benchmarks.engine --data DIR
+    python -m benchmarks.engine --data DIR [--released FOLDER]
 
 DIR holds asia5.csv and world99.csv. Times are CPU times of whole months, the anchor's fit included,
 once compiled code is loaded.
@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from time import process_time
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ import pyvinecopulib as pv
 
 from benchmarks import baseline
 from benchmarks.baseline import COPULAS, LEVELS, UNITS, WINDOW
+from benchmarks.released import HELP, walker
 from benchmarks.timing import cpu_seconds, stopwatches
 from tailwatch.config.margins import MarginSpec
 from tailwatch.config.models import Model
@@ -37,19 +39,20 @@ MONTHS = ("2004-06", "2008-10", "2010-03")
 DRAWS = Portfolio.model_fields["draws"].default
 SEEDS = 200
 BOOKS = 20
-REPEATS = 10
 HORIZON, HORIZON_SEEDS = 20, 40
 TIMED_AGAINST_T = ("evt-t", "dcc-gaussian", "dcc-t", "skewt")
 VINES = ("cvine", "dvine", "rvine")
 
 
-def main(data: Path) -> None:
+def main(data: Path, released: Path | None) -> None:
     asia, world = (
         pd.read_csv(data / name, index_col="date", parse_dates=True) for name in ("asia5.csv", "world99.csv")
     )
     with one_thread():
         run([month_block(asia, MONTHS[0], [*COPULAS, *TIMED_AGAINST_T])])
         against_baseline(asia)
+        if released:
+            against_released(asia, released)
         where_the_time_goes(asia)
         sampling_error(asia)
         long_horizon(asia)
@@ -82,21 +85,37 @@ def run(blocks: Sequence[Block]) -> list[BlockResult]:
     return results
 
 
-def milliseconds(*jobs: Sequence[Block]) -> list[float]:
+def milliseconds(*jobs: Sequence[Block], rounds: int = 3) -> list[float]:
     """CPU time per date of each list of blocks."""
-    times = cpu_seconds(*(partial(run, blocks) for blocks in jobs))
+    times = cpu_seconds(*(partial(run, blocks) for blocks in jobs), rounds=rounds)
     return [
         1e3 * time / sum(block.days for block in blocks) for time, blocks in zip(times, jobs, strict=True)
     ]
 
 
 def against_baseline(asia: pd.DataFrame) -> None:
+    """The engine walks its whole month after each of the baseline's dates, since a machine's speed drifts."""
     print("CPU time per date: five assets, five copulas")
     for month, block in zip(MONTHS, months(asia), strict=True):
-        # The engine repeats its month, so that both sides average over the machine's quick and slow spells.
-        jobs = partial(baseline.run, asia, month, month), partial(run, [block] * REPEATS)
-        theirs, ours = 1e3 * np.array(cpu_seconds(*jobs, rounds=2)) / block.days / [1, REPEATS]
+        fitted, random, theirs, ours = None, np.random.default_rng(0), 0.0, 0.0
+        for date, held in enumerate(block.books[0].exposures):
+            start = process_time()
+            fitted = baseline.fit(block.returns[date : date + WINDOW], fitted)
+            for name in COPULAS:
+                baseline.forecast(fitted, name, held, random)
+            theirs += 1e3 * (process_time() - start) / block.days
+            ours += milliseconds([block], rounds=1)[0] / block.days
         print(f"  {month}  baseline {theirs:4.0f} ms  engine {ours:5.2f} ms  {theirs / ours:4.0f} times less")
+
+
+def against_released(asia: pd.DataFrame, released: Path) -> None:
+    block = month_block(asia, MONTHS[1], COPULAS)
+    with walker(released, block.returns, LEVELS) as other:
+        turns = [
+            (1e3 * other(0, block.days) / block.days, *milliseconds([block], rounds=1)) for _ in range(20)
+        ]
+    theirs, ours = np.mean(turns, axis=0)
+    print(f"  {MONTHS[1]}  released {theirs:4.1f} ms  engine {ours:5.2f} ms  {theirs / ours:4.1f} times less")
 
 
 def where_the_time_goes(asia: pd.DataFrame) -> None:
@@ -220,4 +239,5 @@ def vine_costs(asia: pd.DataFrame) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Time the engine against an arch and SciPy loop.")
     parser.add_argument("--data", type=Path, required=True, help="the folder with asia5.csv and world99.csv")
-    main(parser.parse_args().data)
+    parser.add_argument("--released", type=Path, metavar="FOLDER", help=HELP)
+    main(**vars(parser.parse_args()))

@@ -2,19 +2,16 @@
 
     python -m benchmarks.wide --data DIR [--released FOLDER] [--dates N]
 
-FOLDER holds the package `tailwatch` as it was at commit 04ee0cf, as after `pip install --target`. Without it,
-the comparisons with that commit are left out.
+Without --released, the comparisons with commit 04ee0cf are left out.
 """
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from subprocess import PIPE, Popen
 from time import process_time
 from unittest.mock import patch
 
@@ -22,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.commands import scratch
+from benchmarks.released import HELP, variables, walker
 from benchmarks.timing import cpu_seconds, peak_gigabytes, stopwatches
 from tailwatch.config.models import Model
 from tailwatch.portfolios.engine_input import make_block
@@ -42,30 +40,6 @@ VOLATILITY, MARKET, SECTOR, SECTORS, DF = 0.015, 0.25, 0.1, 20, 8
 ALPHA, BETA = 0.08, 0.88
 # The shares of simulated stocks that list within the window, and that miss a close now and then.
 LISTED_LATE, WITH_GAPS = 0.2, 0.05
-
-# Run by the released code: for each line read, the CPU time of its five default copulas on one more date.
-RELEASED_WALK = """
-import sys, time, numpy as np
-from tailwatch.config.models import Model
-from tailwatch.risk.block import Block, Book
-from tailwatch.risk.walk import walk
-
-def fits_of(returns, previous):
-    size = returns.shape[1]
-    models = {name: Model.named(name, size) for name in ("gaussian", "t", "clayton", "gumbel", "frank")}
-    wanted = dict.fromkeys(models, np.ones(1, bool))
-    book = Book("fund", models, (0.9, 0.95, 0.975, 0.99), (1,), np.ones((1, size)), wanted)
-    result = walk(Block(tuple(map(str, range(size))), returns, 870, 4096, 0, (book,), previous))
-    assert not result.failures
-    return result.fits[0]
-
-returns, previous = np.load("returns.npy"), None
-fits_of(returns[:870, :20], None)
-for day, _ in enumerate(sys.stdin):
-    start = time.process_time()
-    previous = fits_of(returns[day : day + 870], previous)
-    print(time.process_time() - start, flush=True)
-"""
 
 
 def main(data: Path, released: Path | None, dates: int) -> None:
@@ -136,18 +110,16 @@ def seconds_for_a_date(block: Block, shown: str) -> tuple[float, BlockResult]:
 def against_released(closes: pd.DataFrame, released: Path, dates: int) -> None:
     """The two take turns, date by date, because the speed of a shared machine drifts."""
     block, ours, theirs, previous = block_of(closes, dates), 0.0, 0.0, None
-    with scratch() as folder, stopwatches(("direct", walking, "_forecast_each")) as apart:
-        np.save(folder / "returns.npy", np.diff(np.log(closes.ffill().bfill()), axis=0)[1 - WINDOW - dates :])
-        command = [sys.executable, "-c", RELEASED_WALK]
-        with Popen(command, cwd=folder, env=_with(released), stdin=PIPE, stdout=PIPE, text=True) as other:
-            assert other.stdin
-            assert other.stdout
-            for date in range(dates):
-                print(file=other.stdin, flush=True)
-                theirs += float(other.stdout.readline())
-                rest, start = block.since(date, previous), process_time()
-                previous = run(replace(rest, returns=rest.returns[: rest.depth], books=block.books)).fits[0]
-                ours += process_time() - start
+    returns = np.diff(np.log(closes.ffill().bfill()), axis=0)[1 - WINDOW - dates :]
+    with (
+        walker(released, returns, LEVELS) as other,
+        stopwatches(("direct", walking, "_forecast_each")) as apart,
+    ):
+        for date in range(dates):
+            theirs += other(date, 1)
+            rest, start = block.since(date, previous), process_time()
+            previous = run(replace(rest, returns=rest.returns[: rest.depth], books=block.books)).fits[0]
+            ours += process_time() - start
     print(
         f"CPU for a date: {ours / dates:.3f} s against {theirs / dates:.3f} s, {theirs / ours:.1f} times less"
     )
@@ -183,16 +155,12 @@ def stored_megabytes(closes: pd.DataFrame, package: Path | None) -> float:
         settings = f'[sources.stocks]\npath = "prices.csv"\n[portfolios.fund]\nunits = {{ {units} }}\n'
         (folder / "tailwatch.toml").write_text(f"{settings}start = {closes.index[-STORED_DATES].date()}\n")
         command = [Path(sys.executable).with_name("tailwatch"), "backfill"]
-        subprocess.run(command, cwd=folder, env=_with(package), capture_output=True, check=True)
+        subprocess.run(command, cwd=folder, env=variables(package), capture_output=True, check=True)
         sizes = {
             table.name: sum(file.stat().st_size for file in table.iterdir())
             for table in folder.glob("store/tables/*")
         }
     return (sizes.pop("prices") / len(closes) + sum(sizes.values()) / STORED_DATES) / 1e6
-
-
-def _with(package: Path | None) -> dict[str, str]:
-    return os.environ | ({"PYTHONPATH": str(package.resolve())} if package else {})
 
 
 def simulated(size: int, dates: int) -> tuple[pd.DataFrame, float]:
@@ -249,6 +217,6 @@ def many_stocks(dates: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True, help="the folder with markets/us_stocks.csv.gz")
-    parser.add_argument("--released", type=Path, metavar="FOLDER", help="holds the package of commit 04ee0cf")
+    parser.add_argument("--released", type=Path, metavar="FOLDER", help=HELP)
     parser.add_argument("--dates", type=int, default=21, help="how many dates to time, from an anchor on")
     main(**vars(parser.parse_args()))

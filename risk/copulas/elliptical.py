@@ -112,7 +112,7 @@ def marginal_loglik(scores: Floats, df: float) -> float:
 
 def joint_log_density(scores: Floats, correlation: Floats, df: float) -> Floats:
     """The multivariate t's log density at each row of scores; the normal's if df is infinite."""
-    return factored_log_density(scores, np.linalg.cholesky(correlation), df)
+    return factored_log_density(scores, np.asarray(np.linalg.cholesky(correlation)), df)
 
 
 def factored_log_density(scores: Floats, lower: Floats, df: float) -> Floats:
@@ -265,7 +265,7 @@ class Elliptical(ParametricCopula):
     @cached_property
     def lower(self) -> Floats:
         """The Cholesky factor of the correlation."""
-        return np.linalg.cholesky(self.correlation)
+        return np.asarray(np.linalg.cholesky(self.correlation))
 
     def with_loglik(self, scores: Floats) -> Self:
         """`scored`, from the data's scores. The result keeps the factor that this needs."""

@@ -45,7 +45,7 @@ def filled(series: Sequence[Floats], places: Ints, seen: Flags, names: Sequence[
         own = np.empty(len(order))
         own[order] = _rank_scores(len(order))
         scores[:, column] = own.take(places[:, column], mode="wrap") * seen[:, column]
-    with_gaps = np.flatnonzero(~seen.all(axis=0))
+    with_gaps = np.flatnonzero(~seen.all(axis=0)).tolist()
     for column in with_gaps:
         noise[:, column] = normal_noise(f"gap in {names[column]}", dates)
     for part in _parts(seen):

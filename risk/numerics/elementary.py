@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite.ir import FunctionType
+from llvmlite.ir import FunctionType  # type: ignore[import-untyped]
 from numba import float64
 from numba.extending import intrinsic
 
@@ -41,7 +41,7 @@ def _fmuladd(_context: Any, _a: Any, _b: Any, _c: Any) -> Any:
 @inlined
 def fma(a: float, b: float, c: float) -> float:
     """a * b + c, in one instruction and with one rounding on a processor that has one for it."""
-    return _fmuladd(a, b, c)
+    return _fmuladd(a, b, c)  # type: ignore[call-arg]  # numba supplies the first argument.
 
 
 @inlined
@@ -55,7 +55,7 @@ def log(x: float) -> float:
     r2, c = r * r, ATANH_SERIES
     even = fma(fma(fma(fma(c[0], r2, c[2]), r2, c[4]), r2, c[6]), r2, c[8])
     odd = fma(fma(fma(c[1], r2, c[3]), r2, c[5]), r2, c[7])
-    return fma(k, LOG2_HIGH, fma(2, s, fma(s * r, fma(r, odd, even), k * LOG2_LOW)))
+    return fma(np.float64(k), LOG2_HIGH, fma(2, s, fma(s * r, fma(r, odd, even), k * LOG2_LOW)))
 
 
 @inlined

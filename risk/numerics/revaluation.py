@@ -148,9 +148,9 @@ def _places(rows: Rows, count: int) -> Rows:
     ranks, places, found = np.zeros(count, np.uint32), np.empty(len(rows) + 1, np.uint32), np.uint64(0)
     for rank in range(len(rows)):
         ranks[rows[rank]] = rank + 1
-    for rank in ranks:
-        places[found] = rank - 1
-        found += np.uint64(rank > 0)
+    for mark in ranks:
+        places[found] = mark - 1
+        found += np.uint64(mark > 0)
     return places[:-1]
 
 
