@@ -62,6 +62,7 @@ class Block:
 
     Under `fast` numerics, paths are pooled, and EGARCH and APARCH are not left to arch. A block that
     `shares_margins` with others looks for their fits before it makes its own, which changes no figure.
+    The models of a wide book are shared out among so many `threads`.
 
     >>> Block(("bonds", "shares"), np.zeros((502, 2)), window=500, draws=4096, seed=0, books=()).days
     3
@@ -78,6 +79,7 @@ class Block:
     signals: Signals | None = None
     fast: bool = False
     shares_margins: bool = False
+    threads: int = 1
 
     @property
     def depth(self) -> int:

@@ -24,12 +24,12 @@ Reader = tuple[Book, str]
 MOST_THREADS = 6
 
 
-def walk(block: Block, threads: int = 1) -> BlockResult:
+def walk(block: Block) -> BlockResult:
     """Fit and forecast each day of a block, in order.
 
     The result is the same to the bit whether the days are walked together or one by one from
     `previous`, and whatever other books, models, levels and horizons the block holds. Nor does it
-    depend on `threads`, among which the models of a wide book are shared out.
+    depend on `threads`.
 
     A scenario's P&L is sum(exposure * simple return). VaR at a level is minus its quantile at 1 - level,
     and ES minus its mean below that, both in the money of the exposures. docs/forecasts.md gives the
@@ -43,7 +43,7 @@ def walk(block: Block, threads: int = 1) -> BlockResult:
     [9.95]
     """
     readers, result = _readers(block), BlockResult([], [], {})
-    threads = min(threads, MOST_THREADS) if len(block.names) > WIDE else 1
+    threads = min(block.threads, MOST_THREADS) if len(block.names) > WIDE else 1
     with one_thread(), ThreadPoolExecutor(threads) as pool:
         for index in range(block.days):
             day = Day(block, index, result.fits[-1] if index else block.previous)

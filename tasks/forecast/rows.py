@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class Computed:
 
 def compute(job: Job, threads: int = 1) -> Computed:
     """Refit and forecast each day of the block."""
-    result, batch = walk(job.block, threads), Batch()
+    result, batch = walk(replace(job.block, threads=threads)), Batch()
     made = defaultdict(list)
     for forecast in result.forecasts:
         made[forecast.portfolio].append(forecast)

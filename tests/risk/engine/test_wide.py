@@ -24,7 +24,7 @@ def test_threads_and_a_record_without_its_matrix_change_no_bit():
     whole = walk(block)
     assert not whole.failures
     assert not any(record.arrays for record in whole.fits[0].copulas.values())
-    resumed = walk(days_of(block, 1, 2, whole.fits[0]), threads=3)
+    resumed = walk(replace(days_of(block, 1, 2, whole.fits[0]), threads=3))
     assert bits(resumed.forecasts, 1) == bits(f for f in whole.forecasts if f.day == 1)
     assert record_bits(resumed.fits[0]) == record_bits(whole.fits[1])
 
