@@ -20,6 +20,7 @@ ON_REQUEST = (
     "calendars",
     "short_histories",
     "fund",
+    "wide",
     "instruments",
 )
 NEED_NO_DATA = ("reader",)

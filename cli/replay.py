@@ -7,7 +7,7 @@ from typing import Annotated
 
 from cyclopts import Parameter, validators
 
-from tailwatch.analysis.replay import Replayed, Replayer, Selection, select
+from tailwatch.analysis.replay import Replayed, Replayer, Selection, select, usual_tolerance
 from tailwatch.cli.options import CONFIG, Config, Format, KnownAt, MaybeDay
 from tailwatch.cli.output import line, remark, show
 from tailwatch.config import InputError, TailwatchError, load_settings
@@ -28,7 +28,7 @@ def replay(
     sample: Annotated[int, Parameter(validator=validators.Number(gte=1))] = 20,
     portfolio: str | None = None,
     model: str | None = None,
-    tolerance: Annotated[float, Parameter(validator=validators.Number(gte=0))] = 1e-9,
+    tolerance: Annotated[float | None, Parameter(validator=validators.Number(gte=0))] = None,
     known_at: KnownAt = None,
     config: Config = CONFIG,
     format: Format = "table",
@@ -50,13 +50,15 @@ def replay(
     model
         Only this model.
     tolerance
-        The largest relative difference that passes.
+        The largest relative difference that passes: 1e-9, or 1e-5 if other code made the forecasts.
     """
     views = open_views(load_settings(config).store, known_at)
     dates = (as_of or first or date.min, as_of or last or date.max)
     groups = select(views, Selection(*dates, portfolio, model, None if as_of or first or last else sample))
     if not groups:
         raise InputError("no stored forecast matches; the view 'forecasts' lists them")
+    if tolerance is None:
+        tolerance = usual_tolerance(views, groups)
     replayer = Replayer(views)
     rows: list[Replayed] = []
     with progress("Replaying", len(groups)) as advance:

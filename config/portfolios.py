@@ -16,6 +16,8 @@ MIN_WINDOW = 100
 MOST_CARRIED = 0.5
 # What `holidays` meant, where it was not set, in a store's earliest runs.
 FIRST_HOLIDAYS = "carry"
+# The same for `numerics`.
+FIRST_NUMERICS = "plain"
 # The same for `models`.
 FIRST_MODELS = ("gaussian", "t", "clayton", "gumbel", "frank", "calibrated")
 DEFAULT_MODELS = ("gaussian", "t", "clayton", "gumbel", "frank", "direct", "calibrated")
@@ -54,6 +56,7 @@ class Portfolio(Section):
     predictors: tuple[str, ...] = ()
     draws: int = Field(4096, ge=1024, le=2**20)
     seed: int = Field(0, ge=0, lt=2**63)
+    numerics: Literal["fast", "plain"] = "fast"
     limit: Limit | None = None
     actual_pnl: FilePath | None = None
 

@@ -17,7 +17,7 @@ from tailwatch.config.exchanges import Exchange
 from tailwatch.config.instrument_files import with_listed_instruments
 from tailwatch.config.instruments import Terms, check_curves
 from tailwatch.config.models import Model, ModelSpec
-from tailwatch.config.portfolios import FIRST_MODELS, Portfolio, leaves
+from tailwatch.config.portfolios import FIRST_MODELS, FIRST_NUMERICS, Portfolio, leaves
 from tailwatch.config.section import FilePath, Section, TimeZone, explain
 from tailwatch.config.sources import Asset, Source
 
@@ -195,6 +195,8 @@ class Settings(Section):
         stated = spec.model_dump(mode="json", exclude_defaults=True, exclude={"margins", "standard_errors"})
         stated |= held.model_dump(include={"window", "holidays", "currency", "draws", "seed"})
         stated |= held.model_dump(include={"weekends"}, exclude_none=True)
+        if held.numerics != FIRST_NUMERICS:
+            stated["numerics"] = held.numerics
         if spec.method == "calibrated":
             members = {
                 member: self.fingerprint(portfolio, member) for member in self.members(portfolio, model)

@@ -22,7 +22,7 @@ from tailwatch.config.errors import StoreError
 from tailwatch.storage.batch import Batch
 from tailwatch.storage.manifest import FORMAT, DataFile, Manifest
 from tailwatch.storage.store import Snapshot, Store
-from tailwatch.storage.tables import PROVENANCE, TABLES, TEXT, Table
+from tailwatch.storage.tables import PROVENANCE, REALS, TABLES, TEXT, Table
 from tailwatch.storage.views import Views
 
 ROW_GROUP = 32_768
@@ -62,9 +62,10 @@ class Transaction:
         """Add rows that already carry their provenance."""
         sink = pa.BufferOutputStream()
         repeated = [field.name for field in rows.schema if field.type == TEXT]
-        pq.write_table(
-            rows, sink, ROW_GROUP, compression="snappy", use_dictionary=repeated, store_schema=False
-        )
+        # Byte by byte, lists of numbers compress well, and rounded ones best.
+        split = [f"{field.name}.list.element" for field in rows.schema if field.type == REALS]
+        options = {"compression": "zstd", "use_dictionary": repeated, "use_byte_stream_split": split}
+        pq.write_table(rows, sink, ROW_GROUP, store_schema=False, **options)
         content = sink.getvalue()
         sha256 = hashlib.sha256(content).hexdigest()
         path = f"tables/{table}/{self.number:010d}-{sha256[:8]}.parquet"

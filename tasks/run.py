@@ -45,4 +45,5 @@ class Run:
         for name, portfolio in self.settings.portfolios.items():
             stated["portfolios"][name]["holidays"] = portfolio.holidays
             stated["portfolios"][name]["models"] = portfolio.models
+            stated["portfolios"][name]["numerics"] = portfolio.numerics
         return json.dumps(stated, separators=(",", ":"), ensure_ascii=False)

@@ -42,7 +42,8 @@ def _local(processes: int) -> Iterator[Workers]:
     capacity = QUEUED_PER_WORKER * processes or 1
     with ExitStack() as stack:
         threads = stack.enter_context(ThreadPoolTaskRunner[Any](capacity))
-        execute = stack.enter_context(closing(Pool(processes))) if processes else compute
+        here = partial(compute, threads=worker_count())
+        execute = stack.enter_context(closing(Pool(processes))) if processes else here
         yield Workers(
             lambda job: threads.submit(forecast_block, _arguments(job, execute)),
             lambda: capacity,

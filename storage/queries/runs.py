@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from tailwatch.config import Settings
-from tailwatch.config.portfolios import FIRST_HOLIDAYS, FIRST_MODELS
+from tailwatch.config.portfolios import FIRST_HOLIDAYS, FIRST_MODELS, FIRST_NUMERICS
 from tailwatch.storage.queries.typed import column, read
 from tailwatch.storage.views import Views
 
@@ -44,6 +44,7 @@ def settings_of(views: Views, run_id: str) -> Settings:
     for portfolio in stored["portfolios"].values():
         portfolio.setdefault("holidays", FIRST_HOLIDAYS)
         portfolio.setdefault("models", FIRST_MODELS)
+        portfolio.setdefault("numerics", FIRST_NUMERICS)
     return Settings.model_validate(stored)
 
 

@@ -22,6 +22,7 @@ from tailwatch.storage.views import Views
 from tailwatch.tasks.ingest.fetch import Fetched
 from tailwatch.tasks.ingest.precision import lack_of_draws
 from tailwatch.tasks.ingest.requoted import check_quotes
+from tailwatch.tasks.ingest.size import check_size
 from tailwatch.tasks.ingest.terms import changed_terms
 from tailwatch.tasks.notices import Notice, failure, note
 from tailwatch.tasks.request import Request
@@ -66,6 +67,7 @@ def preflight(portfolios: PortfolioSet, request: Request, views: Views, fetched:
                     failure(f"portfolio {name}", "not run, as a source of its prices failed")
                 )
                 continue
+            check_size(portfolios, name, any(span.portfolio == name for span in spans))
             check_quotes(portfolios, request, name, views)
             periods = portfolios.periods(name)
             _check_range(request, portfolio, periods)
