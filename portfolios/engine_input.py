@@ -210,7 +210,11 @@ def _history(panel: Panel, first: int, last: int, depth: int) -> tuple[Floats, F
         spans=spans.astype(np.int32),
         together=_together(counted, began),
         schedules=(),
-        differenced=tuple(columns[name] for name, _ in universe.differenced if name in columns),
+        yields=tuple(
+            columns[name]
+            for name, quotes in universe.differenced
+            if quotes == "yield" and name in universe.factors
+        ),
         derived=tuple(range(len(universe.linear), len(universe.factors))) if universe.instruments else (),
     )
 

@@ -23,7 +23,7 @@ class Factors:
     in for it. One day sees `depth` rows. For each row, `dates` has its day number, `spans` the weekdays
     that each return spans, and `together` flags the returns that cover the same days as most of the row's.
     `schedules` has an entry for each day of the block, and so has `valuations` if instruments are held.
-    The `derived` columns are then there only to value those. The `differenced` ones hold scaled differences.
+    The `derived` columns are then there only to value those. The `yields` may well stand still.
     """
 
     names: tuple[str, ...]
@@ -38,7 +38,7 @@ class Factors:
     schedules: tuple[ExpectedCloses, ...]
     valuations: tuple[Valuation, ...] = ()
     derived: tuple[int, ...] = ()
-    differenced: tuple[int, ...] = ()
+    yields: tuple[int, ...] = ()
 
     def since(self, day: int) -> Self:
         """The same, without the first so many days."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from tailwatch.risk.numerics.arrays import Floats
 
 OK = "ok"
+# The flag of a fit to a price that has stopped moving.
+STALE = "stale"
 
 
 @dataclass(frozen=True)

@@ -12,19 +12,19 @@ from tailwatch.risk.block import Risk
 from tailwatch.risk.direct.fit import BookFit, fit_book
 from tailwatch.risk.direct.legs import Legs
 from tailwatch.risk.direct.paths import summed_surprises
-from tailwatch.risk.direct.repeats import STALE_DATES, any_stale, without_repeats
+from tailwatch.risk.direct.repeats import STALE_DATES, stale_columns, without_repeats
 from tailwatch.risk.direct.shape import smooth_quantiles
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.models.forecasters import Sampling, grow
 from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.risk.positions import FactorMap
-from tailwatch.risk.record import OK, Record, joined
+from tailwatch.risk.record import OK, STALE, Record, joined
 from tailwatch.risk.signals import Signals
 from tailwatch.risk.spans import ExpectedCloses
 
 # Marks the stored fits of the models that read highs and lows.
 STRUCTURE = "direct"
-STALE, STALE_PREDICTOR = "stale", "stale-predictor"
+STALE_PREDICTOR = "stale-predictor"
 
 
 class BookForecast(NamedTuple):
@@ -41,7 +41,7 @@ class BookForecast(NamedTuple):
 class Direct:
     """`returns` and `days` are as in `Legs`. Without a `schedule`, every coming day is an ordinary one.
 
-    The `differenced` columns, such as yields, may well stand still, which in a price would be stale.
+    Some of the `yields` may well stand still, which in a price would be stale.
     """
 
     returns: Floats
@@ -51,13 +51,14 @@ class Direct:
     schedule: ExpectedCloses | None
     sampling: Sampling
     own_status: str = OK
-    differenced: tuple[int, ...] = ()
+    yields: tuple[int, ...] = ()
     _fits: dict[bytes, tuple[Legs, BookFit]] = field(default_factory=dict, init=False)
 
     @cached_property
     def status(self) -> str:
+        stale = stale_columns(self.returns, self.days)
         flags = {
-            STALE: any_stale(self.returns, self.days, self._prices),
+            STALE: stale[self._prices].any() or (bool(self.yields) and stale[~self._prices].all()),
             STALE_PREDICTOR: np.isnan(self.signals.predictors[-STALE_DATES:]).all(axis=0).any(),
         }
         return joined(self.own_status, *(flag for flag, raised in flags.items() if raised))
@@ -103,7 +104,7 @@ class Direct:
 
     @cached_property
     def _prices(self) -> Flags:
-        return ~np.isin(np.arange(self.days.shape[1]), self.differenced)
+        return ~np.isin(np.arange(self.days.shape[1]), self.yields)
 
     def _surprises(self, fit: BookFit, horizon: int) -> Floats:
         if horizon == 1:

@@ -27,10 +27,10 @@ def without_repeats(returns: Floats, days: Floats, prices: Flags | bool = True) 
     return returns, days
 
 
-def any_stale(returns: Floats, days: Floats, prices: Flags) -> bool:
-    """Whether some price that is not fixed has hardly ever moved, or has only repeated its close of late."""
+def stale_columns(returns: Floats, days: Floats) -> Flags:
+    """The series that are not fixed, but have hardly ever moved or have only repeated their close of late."""
     recent = slice(-STALE_DATES, None)
     unmoved = (days[recent] > 0).sum(axis=0) > STALE_DATES / 2
     unmoved &= ~returns[recent].any(axis=0)
     moves = np.count_nonzero(returns, axis=0)
-    return bool((prices & (moves > 0) & (unmoved | ((moves < FEWEST_MOVES) & (days > 0).all(axis=0)))).any())
+    return (moves > 0) & (unmoved | ((moves < FEWEST_MOVES) & (days > 0).all(axis=0)))

@@ -70,7 +70,7 @@ class Day:
             factors.schedules[self._index] if factors else None,
             self._sampling,
             self.window.status,
-            factors.differenced if factors else (),
+            factors.yields if factors else (),
         )
         if factors and factors.valuations:
             return RevaluedDirect(model, factors.valuations[self._index])
@@ -144,7 +144,7 @@ class Day:
             ]
             found = [record for record in before if record]
             known = (
-                Marginals(margins, records, picks, fixed),
+                Marginals(margins, self.window.excused(records), picks, fixed),
                 len(found) == len(keys) and moving(found) == live,
             )
             self._marginal_sets.append((specs, replayed, known))

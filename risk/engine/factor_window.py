@@ -14,7 +14,7 @@ from tailwatch.risk.factors import Factors, Ints
 from tailwatch.risk.margins import Margin
 from tailwatch.risk.models.marginals import aligned
 from tailwatch.risk.numerics.arrays import Flags, Floats
-from tailwatch.risk.record import OK, Record, joined
+from tailwatch.risk.record import OK, STALE, Record, joined
 from tailwatch.risk.spans import variance_ratio
 
 
@@ -60,6 +60,17 @@ class FactorWindow:
             return record
         params = record.params | self.stand_ins[column].params
         return replace(record, status=joined(record.status, PROXIED), params=params)
+
+    def excused(self, records: Sequence[Record]) -> list[Record]:
+        """The margins' records, in which a yield that stands still is not `stale` while another moves."""
+        yields, found = self.factors.yields if self.factors else (), list(records)
+        flags = {column: records[column].status.split(",") for column in yields}
+        if any(STALE not in own for own in flags.values()):
+            for column, own in flags.items():
+                found[column] = replace(
+                    found[column], status=joined(OK, *(flag for flag in own if flag != STALE))
+                )
+        return found
 
     @cached_property
     def completed(self) -> Floats:

@@ -89,7 +89,7 @@ def stand_in(
     """
     returns, shares, found = np.array(returns, order="F"), needed.mean(axis=0), dict[int, StandIn]()
     rates = {column for route in factors.positions.routes for column, _ in route}
-    others = {*rates, *factors.fixed, *factors.derived, *factors.differenced}
+    others = {*rates, *factors.fixed, *factors.derived}
     prices = np.array([column not in others for column in range(len(shares))])
     if not shares.any():
         return returns, {}

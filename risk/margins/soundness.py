@@ -9,7 +9,7 @@ from tailwatch.risk.margins.fitted import FittedMargin
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import dot, total
-from tailwatch.risk.record import OK
+from tailwatch.risk.record import OK, STALE
 
 # A window is stale if it ends on more unchanged prices than any holiday explains, or if this share of its
 # prices is unchanged. Holidays carried on a weekday grid make up at most a tenth.
@@ -115,7 +115,7 @@ def flagged(margin: FittedMargin, stale: bool) -> FittedMargin:
         return margin
     flags = [] if margin.status == OK else [margin.status]
     if stale:
-        flags.append("stale")
+        flags.append(STALE)
     if heavy:
         flags.append("heavy-tailed")
     return replace(margin, status=",".join(flags))

@@ -92,7 +92,8 @@ def undrawn_losses(columns: Floats, exposures: Floats, ranked: Floats, rows: Row
         exponential = worst - mean_excess * math.log(times)
         beyond = max(_pareto_loss(times, threshold, shape, convexity) - exponential, 0.0)
         variance += beyond**2 * times * step
-    return math.sqrt(variance)
+    # Where only rounding parts the losses, as in a perfect hedge, there is no tail to extrapolate.
+    return math.sqrt(variance) if math.isfinite(variance) else 0.0
 
 
 @kernel

@@ -32,8 +32,9 @@ def unsettled(views: Views, outcomes: pa.Table) -> pa.Table:
 
     `corrected` marks those that were settled before.
     """
-    sql = """SELECT f.* EXCLUDE ("commit"), f."commit" AS forecast_commit, o.target_date, o.pnl, o.revaluation,
-            -o.pnl > f.var AS exception, coalesce(l.forecast_commit = f."commit", false) AS corrected
+    sql = """SELECT f.* EXCLUDE ("commit"), f."commit" AS forecast_commit, o.target_date, o.pnl,
+            o.revaluation, -o.pnl > f.var AS exception,
+            coalesce(l.forecast_commit = f."commit", false) AS corrected
         FROM latest.forecasts f
         JOIN outcomes o USING (portfolio, as_of, basis, horizon)
         LEFT JOIN latest.ledger l USING (portfolio, model, as_of, horizon, level)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.project import portfolio
-from tests.tasks.instruments.books import FUTURE, PUT, START, configure, market, pnl
+from tests.tasks.instruments.books import BOND, FUTURE, PUT, START, configure, market, pnl
 
 pytestmark = pytest.mark.slow
 SHARED = {"start": START, "currency": "USD", "levels": [0.99], "models": ["historical"]}
@@ -71,3 +71,20 @@ def test_a_level_that_ends_is_cash_and_sold_cash_needs_no_terms(project):
     project.tailwatch("run")
     sql = "SELECT max(abs(standalone_var)) FROM contributions WHERE asset = 'OIL' AND as_of >= '2020-09-30'"
     assert project.value(sql) == 0
+
+
+def test_put_call_parity_leaves_no_risk_and_a_still_tenor_no_flag(project):
+    prices, call = market().assign(Y06=0.01), PUT | {"right": "call", "rate": 0.0}
+    prices.iloc[::40, prices.columns.get_loc("Y06")] = 0.02
+    shared = SHARED | {"start": "2020-10-05", "models": ["t", "direct", "calibrated"]}
+    books = {
+        "parity": portfolio(units={"call": 1, "put": -1, "A": -100}, horizons=[1, 20], **shared),
+        "bond": portfolio(units={"bond": 1}, **shared),
+    }
+    configure(project, {"call": call, "put": call | {"right": "put"}, "bond": BOND}, prices, portfolios=books)
+    project.tailwatch("run")
+    parity = project.query("FROM forecasts WHERE portfolio = 'parity'")
+    assert len(parity) == 12
+    assert (parity[["var", "es", "es_error"]] < 1e-6).all(axis=None)
+    assert project.value("SELECT count(*) FROM margin_fits WHERE status LIKE '%stale%'") > 0
+    assert project.value("SELECT count(*) FROM forecasts WHERE status LIKE '%stale%'") == 0
