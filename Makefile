@@ -25,6 +25,7 @@ lint: setup
 	$(BIN)/lint-imports --no-logo
 
 bench: setup
+	$(PIP) --editable '.[bench]'
 	$(BIN)/python -m benchmarks $(if $(DATA),--data $(DATA)) $(ONLY)
 
 $(BIN)/pip:

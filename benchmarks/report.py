@@ -1,7 +1,10 @@
-"""The report's size, and its time as a multiple of `tailwatch status`, for 2,000 days of five models."""
+"""The report's size and time for 2,000 days of five models, and its size for 400 stocks and for 50 funds."""
 
+import json
 import resource
 from pathlib import Path
+
+import pandas as pd
 
 from benchmarks.baseline import COPULAS
 from benchmarks.commands import LAST, data_folder, project, scratch, tailwatch
@@ -20,6 +23,30 @@ def main(data: Path) -> None:
             seconds = _cpu_seconds(folder, "report", "--output", "page.html", *dated)
             size = (folder / "page.html").stat().st_size / 1e6
             print(f"{' '.join(['report', *dated]):26}{seconds:7.1f}{seconds / status:11.1f}{size:7.1f}")
+        sizes(root, data)
+
+
+def sizes(root: Path, data: Path) -> None:
+    """Under the default models. An abridged report grows no further after a year, so the funds have one."""
+    path = data / "markets/us_stocks.csv.gz"
+    closes = pd.read_csv(path, index_col=0)
+    stocks = closes.count().nlargest(400).index
+    books = {
+        "400 stocks": (closes.index[-3], [dict.fromkeys(stocks, 100)]),
+        "50 funds": (
+            closes.index[-260],
+            [{name: 1 + (n + i) % 7 for i, name in enumerate(stocks[:15])} for n in range(50)],
+        ),
+    }
+    for label, (start, funds) in books.items():
+        (folder := root / label).mkdir()
+        settings = f'report = "page.html"\n[sources.stocks]\npath = {json.dumps(str(path))}\n'
+        for number, units in enumerate(funds):
+            held = ", ".join(f'"{name}" = {amount}' for name, amount in units.items())
+            settings += f"[portfolios.fund-{number + 1}]\nstart = {start}\nunits = {{ {held} }}\n"
+        (folder / "tailwatch.toml").write_text(settings)
+        tailwatch(folder, "run")
+        print(f"{label:44}{(folder / 'page.html').stat().st_size / 1e6:7.1f}", flush=True)
 
 
 def _cpu_seconds(folder: Path, *arguments: str) -> float:

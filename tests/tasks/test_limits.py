@@ -139,9 +139,9 @@ def test_runs_day_by_day_store_what_one_backfill_does_and_then_nothing(checked, 
     assert project.value("SELECT count(*) FROM limit_checks_history") == 4 * 40
     news = limits.breaches_since(open_views(project.store), before)
     assert ("ucits", DAYS[-1]) in {(row.name, str(row.as_of)) for row in news}
-    before = project.value("SELECT count(*) FROM limit_checks_history")
+    before = project.commits()
     project.tailwatch("run")
-    assert project.value("SELECT count(*) FROM limit_checks_history") == before
+    assert project.value("SELECT count(*) FROM limit_checks_history") == 4 * 40
     assert not limits.breaches_since(open_views(project.store), before)
 
 
