@@ -14,7 +14,8 @@ import pyarrow.parquet as pq
 from tailwatch.config.errors import InputError, TailwatchError
 from tailwatch.config.locations import Location, S3Address, is_within
 from tailwatch.config.whole_files import draft_of, sync, write_whole
-from tailwatch.storage.views import SEALED, Views
+from tailwatch.storage.database import SEALED
+from tailwatch.storage.views import Views
 
 # It starts each table's comment, which is how an earlier export is told from a file of the user's own.
 MARK = "Tailwatch export of commit"

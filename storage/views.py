@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from functools import cache, cached_property
-from pathlib import Path
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import duckdb
@@ -12,41 +11,23 @@ import pyarrow as pa
 from tailwatch.config.errors import InputError, StoreError, unknown
 from tailwatch.config.interrupts import is_interrupt
 from tailwatch.config.locations import Location
+from tailwatch.storage.database import Database, public_views
 from tailwatch.storage.store import KnownAt, Snapshot, Store
-from tailwatch.storage.tables import PROVENANCE, TABLES, Table
+from tailwatch.storage.tables import Table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-# DuckDB itself may touch no file at all: the store reaches it only as Arrow datasets.
-SEALED: dict[str, Any] = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-    "allow_community_extensions": False,
-    "python_enable_replacements": False,
-    "temp_directory": "",
-}
-_READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
-_INTERNAL = ("inputs", "assessments")
-_NAME = re.compile(r"(?:\w+\.)?\w+")
 
 
 class Views(Mapping[str, "DataFrame"]):
     """The store's views at one commit. `views["ledger"]` is a DataFrame; `views.query(sql)` is another."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.snapshot = snapshot
-        self._defined: set[str] = set()
+    def __init__(self, snapshot: Snapshot, database: Database | None = None) -> None:
+        self.snapshot, self._database = snapshot, database or Database()
 
-    @cached_property
-    def _database(self) -> duckdb.DuckDBPyConnection:
-        database = duckdb.connect(config=dict(SEALED))
-        database.execute(
-            "CREATE SCHEMA stored; CREATE SCHEMA latest; "
-            "SET TimeZone = 'UTC'; SET enable_progress_bar = false; "
-            "SET enable_external_access = false; SET lock_configuration = true"
-        )
-        return database
+    def at(self, snapshot: Snapshot) -> "Views":
+        """Those of another commit of the same store, which need not be set up afresh."""
+        return self if snapshot is self.snapshot else Views(snapshot, self._database)
 
     def __getitem__(self, view: str) -> "DataFrame":
         if view not in public_views():
@@ -69,24 +50,13 @@ class Views(Mapping[str, "DataFrame"]):
 
     def arrow(self, sql: str, **parameters: Any) -> pa.Table:
         """As `query`, giving an Arrow table. A parameter that is an Arrow table is read by its name."""
-        tables = {
-            name: parameters.pop(name) for name in list(parameters) if isinstance(parameters[name], pa.Table)
-        }
-        try:
-            statements = self._database.extract_statements(sql)
-            if len(statements) != 1 or statements[0].type not in _READING:
-                raise InputError("the store is read-only: give exactly one SELECT statement")
-            # Asking what there is to query needs every view; otherwise only those named are defined.
-            catalogue = re.search(r"(?i)\bshow\b|information_schema|duckdb_|pragma|query_table", sql)
-            self._define(" ".join(public_views()) if catalogue else sql)
-            for name, table in tables.items():
-                self._database.register(name, table)
-            return self._database.sql(sql, params=parameters or None).to_arrow_table()
-        except (duckdb.Error, OSError, pa.ArrowException, RuntimeError) as error:
-            raise self._explained(error) from None
-        finally:
-            for name in tables:
-                self._database.unregister(name)
+        with self._explaining():
+            return self._database.select(self.snapshot, sql, parameters)
+
+    def remembered(self, sql: str) -> pa.Table:
+        """As `arrow`, for one of Tailwatch's own queries, which the steps of a run repeat."""
+        with self._explaining():
+            return self._database.remembered(self.snapshot, sql)
 
     def unwritten(self, table: Table, rows: pa.Table, since: int, run_id: str) -> pa.Table:
         """The rows whose keys no other run has written after commit `since`."""
@@ -95,33 +65,12 @@ class Views(Mapping[str, "DataFrame"]):
         sql = f"SELECT * FROM mine ANTI JOIN ({theirs}) USING ({key})"
         return table.columns(self.arrow(sql, mine=rows, since=since, run_id=run_id))
 
-    def _define(self, sql: str) -> None:
-        """Create the views that `sql` may name. Creating them all would double the cost of a query."""
-        words = {word.removeprefix("main.") for word in _NAME.findall(sql.lower().replace('"', ""))}
-        for name in sorted(words):
-            if name in self._defined:
-                continue
-            schema, _, table = name.partition(".")
-            if schema == "stored" and table in TABLES:
-                files = [file for file in self.snapshot.files if file.table == table]
-                dataset = self.snapshot.backend.dataset(files, TABLES[table].stored_schema)
-                self._database.execute("USE stored")
-                self._database.from_arrow(dataset).create_view(table)
-                self._database.execute("USE main")
-            elif name in _definitions():
-                self._create(name, _definitions()[name])
-            self._defined.add(name)
-
-    def _create(self, name: str, definition: str) -> None:
-        self._defined.add(name)  # A definition may use its own name for a column.
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
         try:
-            self._define(definition)
-        finally:
-            self._defined.remove(name)  # So that a failed download is tried again by the next query.
-        if "$assessed" in definition:
-            commits = self._database.sql('SELECT DISTINCT "commit" FROM latest.assessments').fetchall()
-            definition = definition.replace("$assessed", ", ".join(str(n) for (n,) in commits) or "0")
-        self._database.execute(f"CREATE VIEW {name} AS {definition}")
+            yield
+        except (duckdb.Error, OSError, pa.ArrowException, RuntimeError) as error:
+            raise self._explained(error) from None
 
     def _explained(self, error: Exception) -> BaseException:
         message = str(error)
@@ -141,25 +90,3 @@ class Views(Mapping[str, "DataFrame"]):
 def open_views(store: str | Location = "store", known_at: KnownAt = None) -> Views:
     """Open a store, in a folder or on S3, as it stands or as it stood at a commit number or time."""
     return Views(Store(store).snapshot(known_at))
-
-
-@cache
-def public_views() -> list[str]:
-    return sorted(name for name in _definitions() if "." not in name)
-
-
-@cache
-def _definitions() -> dict[str, str]:
-    provenance = ", ".join(f'"{column}"' for column in PROVENANCE)
-    views = {}
-    for name, table in TABLES.items():
-        if not table.key:
-            continue
-        key = ", ".join(table.key)
-        last = f'max("commit") OVER (PARTITION BY {key})'
-        views[f"latest.{name}"] = f'SELECT * FROM stored.{name} QUALIFY "commit" = {last}'
-        if name not in _INTERNAL:
-            views[name] = f"SELECT * EXCLUDE ({provenance}) FROM latest.{name} ORDER BY {key}"
-            views[f"{name}_history"] = f'SELECT * FROM stored.{name} ORDER BY {key}, "commit"'
-    written = Path(__file__).with_suffix(".sql").read_text(encoding="utf-8")
-    return views | dict(re.findall(r"(?s)CREATE VIEW (\S+) AS\n(.*?);", written))

@@ -22,8 +22,7 @@ class Writer:
         return self._views_of(self.store.latest())
 
     def _views_of(self, snapshot: Snapshot) -> Views:
-        if self._views.snapshot is not snapshot:
-            self._views = Views(snapshot)
+        self._views = self._views.at(snapshot)
         return self._views
 
     @contextmanager

@@ -23,7 +23,7 @@ def new_exceptions(views: Views, settings: Settings, since: int) -> list[ScopedR
 
 def news(store: Store, views: Views, settings: Settings, since: int) -> Iterator[events.Event]:
     """The events, other than exceptions, that the commits after `since` call for."""
-    zones_then = coverage.zones(Views(store.snapshot(since))) if since else {}
+    zones_then = coverage.zones(views.at(store.snapshot(since))) if since else {}
     yield from events.limit_events(limits.breaches_since(views, since))
     yield from events.overshooting_events(limits.latest(views))
     yield from events.zone_events(zones_then, coverage.zones(views))

@@ -52,6 +52,8 @@ def test_the_graph_has_named_steps_in_order_with_retries_and_a_failed_report(ser
         "settle",
         "calibrate",
         "test coverage",
+        "check limits",
+        "stress",
         "announce",
     ]
     for before, after in [*pairwise(order), ("report", "close")]:

@@ -51,7 +51,7 @@ def test_local_servers_survive_a_cut_short_first_start_race_and_keep_the_history
     with closing(sqlite3.connect(history)) as connection:
         sql = "SELECT state_type FROM task_run WHERE flow_run_id = ?"
         states = connection.execute(sql, [second.value("SELECT prefect_run_id FROM runs")]).fetchall()
-    assert states == [("COMPLETED",)] * (7 + 4)
+    assert states == [("COMPLETED",)] * (12 + 4)  # The steps and the blocks.
 
 
 def test_an_api_named_in_a_profile_wins(served, prefect_server, tmp_path, alone):

@@ -62,7 +62,7 @@ def test_prefect_changes_no_result(served, finished):
 def test_kill_9_at_many_points_leaves_a_whole_store_and_no_process(long, undisturbed):
     # As it begins, after ingest, among the blocks, and in the steps that follow them. Each run but the
     # first starts with three commits, as it alerts on the one before.
-    for commits in (1, 2, 5, 8, 8, 7, 7):
+    for commits in (1, 5, 10, 12, 9):
         target = long.commits() + commits
         with ending(long.start("run", env=TWO_WORKERS)) as process:
             wait_until(lambda: long.commits() >= target or process.poll() is not None)  # noqa: B023

@@ -99,3 +99,14 @@ def test_a_file_that_arrow_cannot_decode_is_the_stores_fault(tmp_path, monkeypat
     monkeypatch.setattr(FolderBackend, "dataset", refuse)
     with pytest.raises(StoreError, match="cannot read the store: unknown codec"):
         Views(Store(tmp_path).latest()).rows("FROM prices")
+
+
+def test_views_that_share_a_database_each_see_their_own_commit(finished):
+    store = Store(finished.store)
+    first = Views(store.snapshot(1))
+    for commit in (store.last_commit(), 2, 1, store.last_commit(), 4):
+        shared, own = first.at(store.snapshot(commit)), Views(store.snapshot(commit))
+        for view in ("prices", "ledger", "coverage"):
+            sql = f"SELECT count(*) FROM {view}"
+            assert shared.remembered(sql) == shared.arrow(sql) == own.arrow(sql)
+    assert not len(first["coverage"])

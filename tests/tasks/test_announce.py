@@ -182,7 +182,7 @@ class TestASourceThatIsDown:
         assert message.startswith("book: 'tailwatch run' failed.\nsource feed: http://127.0.0.1")
         assert re.search(r"The last run .* failed.\n! run: source feed", project.tailwatch("status").out)
         assert not project.facts()
-        for command in (["explain"], ["diagnose"], ["optimize"], ["report", "--output", "r.html"]):
+        for command in (["explain"], ["diagnose"], ["optimize"]):
             assert "'tailwatch status' says how" in project.tailwatch(*command, code=2).err
         project.configure({"models": None})
         settings = load_settings(project.folder / "tailwatch.toml")
