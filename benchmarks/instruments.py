@@ -1,5 +1,6 @@
 """Bonds and options on real markets, through the command, and what a book of 400 of them costs."""
 
+import resource
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ from tailwatch.tasks.forecast.plan import Stored, plan
 from tailwatch.tasks.forecast.rows import compute
 from tailwatch.tasks.request import Request
 
+# The mixed book's first date. A run up to it compiles what the timed one needs.
+WARM_UP = "2018-05-03"
 MODELS = 'models = ["t", "direct", "calibrated"]'
 KUPIEC = """SELECT model, level, n, exceptions, missing, round(p_value, 3) AS p_value, verdict FROM coverage
     WHERE test = 'kupiec' AND span = 'all' AND level IN (0.95, 0.99)"""
@@ -90,16 +93,18 @@ def cost(folder: Path, _data: Path) -> bool:
     for name in ("linear", "instruments"):
         (own := folder / name).mkdir()
         write_mixed_book(own, linear=name == "linear")
+        tailwatch(own, "run", "--as-of", WARM_UP)
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         spent = tailwatch(own, "run")
-        seconds[name] = spent.seconds
-        print(f"{name}: {spent.seconds:.0f} s and {spent.megabytes:.0f} MB")
+        seconds[name] = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+        print(f"{name}: {seconds[name]:.0f} processor seconds and {spent.megabytes:.0f} MB")
         settings, views = load_settings(own / "tailwatch.toml"), open_views(own / "store")
         portfolios, request = PortfolioSet.read(views, settings), Request("run")
         planned = plan(portfolios, request, Stored(Published(settings, {}), {}))
         jobs.append(build_job(planned.blocks[1], portfolios, request, views))
     linear, revalued = cpu_seconds(lambda: compute(jobs[0]), lambda: compute(jobs[1]), rounds=2)
     ratio = seconds["instruments"] / seconds["linear"]
-    print(f"Ratio: {ratio:.1f} for the command, and {revalued / linear:.1f} in processor time for one block")
+    print(f"Ratio: {ratio:.1f} for the command, and {revalued / linear:.1f} for one block")
     return ratio <= 5 and spent.megabytes < 2000
 
 
