@@ -168,7 +168,9 @@ def _cause(universe: Universe, market: Market, as_of: date, looked: bool, schedu
 
 def _doubts(held: HeldDay, universe: Universe, market: Market, max_doubt: float) -> Iterator[str]:
     """Not sound: over `max_doubt` of the book rests on overdue or doubted closes, or all are frozen."""
-    overdue = [name for name in held.carried if _is_overdue(name, market, held.as_of)]
+    overdue = [
+        name for name in held.carried if name in universe.series and _is_overdue(name, market, held.as_of)
+    ]
     for tenors in universe.tenors.values():
         if not (curve := {name for _, name in tenors}).issubset(overdue):  # The other tenors fill a gap.
             overdue = [name for name in overdue if name not in curve]

@@ -21,7 +21,10 @@ MOST_BEYOND = 1.0
 
 @dataclass(frozen=True)
 class DataQuality:
-    """One day's flags, as a status, and the series or assets that they concern."""
+    """One day's flags, as a status, and the series or assets that they concern.
+
+    `carried` has the series, then the instruments whose underlying or whole curve is among them.
+    """
 
     status: str
     carried: list[str]
@@ -64,7 +67,10 @@ def data_quality(
     return [
         DataQuality(
             status=",".join(flag for flag, raised in flags.items() if raised[row]) or OK,
-            carried=series[behind[row]].tolist(),
+            carried=[
+                *series[behind[row]].tolist(),
+                *assets[carried[row] & ~np.isin(assets, series)].tolist(),
+            ],
             proxied=assets[proxied[row]].tolist(),
             set_aside=assets[doubted[row]].tolist(),
             unpriced=unpriced,

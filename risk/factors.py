@@ -1,7 +1,7 @@
 """What a block needs beside its returns when risk factors keep their own calendars."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from tailwatch.risk.numerics.arrays import Flags
 from tailwatch.risk.positions import FactorMap
 from tailwatch.risk.spans import Counts, ExpectedCloses
-from tailwatch.risk.valuation import Valuation
+
+if TYPE_CHECKING:  # It loads the compiler, which the backtests do without.
+    from tailwatch.risk.valuation import Valuation
 
 Ints = NDArray[np.int64]
 
@@ -36,7 +38,7 @@ class Factors:
     spans: Counts
     together: Flags
     schedules: tuple[ExpectedCloses, ...]
-    valuations: tuple[Valuation, ...] = ()
+    valuations: tuple["Valuation", ...] = ()
     derived: tuple[int, ...] = ()
     yields: tuple[int, ...] = ()
 

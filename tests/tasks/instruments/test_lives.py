@@ -100,9 +100,11 @@ def test_a_corrected_yield_corrects_the_ledger(project):
 def test_a_tenor_that_pauses_is_flagged_and_one_that_ended_long_ago_is_not(project):
     prices = market()
     prices.loc["2020-03-01":, "Y2"] = prices.loc["2020-09-30", "Y5"] = np.nan
-    configure(project, {"bond": BOND}, prices)
+    prices.loc["2020-09-30", "A"] = np.nan
+    configure(project, {"bond": BOND, "future": FUTURE}, prices)
     assert "no close on" not in project.tailwatch("run").err
     assert {day for day, status in statuses(project).items() if status != "ok"} == {"09-30"}
+    assert project.query("FROM holdings WHERE carried")["asset"].tolist() == ["future"]
 
 
 def test_a_bond_far_beyond_its_curve_is_flagged(project):
