@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import product
 
-from tailwatch.analysis.abridged import NOT_REFITTED, SENSITIVITIES, abridged
+from tailwatch.analysis.abridged import HOLDINGS, NOT_REFITTED, SENSITIVITIES, abridged
 from tailwatch.analysis.backtests import Backtests, Row
 from tailwatch.analysis.change import Change, split_change
 from tailwatch.analysis.charts import refitted_charts, stored_charts
@@ -136,6 +136,7 @@ def _portfolio(
         contributions[row.model, row.horizon, row.level].append(row)
     factors = instruments.factor_contributions(views, now) if latest.held.unit_value else []
     sensitivities = instruments.sensitivities(views, name, as_of) if latest.held.unit_value else []
+    kept = None if in_full else HOLDINGS
     return PortfolioFigures(
         name=name,
         as_of=as_of,
@@ -148,12 +149,12 @@ def _portfolio(
         shares=latest.shares,
         not_fresh=latest.not_fresh,
         contributions={
-            key: largest(rows, "asset", ["var_contribution"]) for key, rows in contributions.items()
+            key: largest(rows, "asset", ["var_contribution"], kept) for key, rows in contributions.items()
         },
         parts=forecasts.part_contributions(views, now) if held.parts else [],
-        factors=largest(factors, "factor", ["var_contribution"]),
-        sensitivities=largest(sensitivities, "asset", SENSITIVITIES),
-        stress=worst_positions(reported_stress_tests(views, portfolios, latest.held)),
+        factors=largest(factors, "factor", ["var_contribution"], kept),
+        sensitivities=largest(sensitivities, "asset", SENSITIVITIES, kept),
+        stress=worst_positions(reported_stress_tests(views, portfolios, latest.held), kept),
         validation=_validation(views, tests, scope, held),
         origins=list({(row.model, row.commit, row.timing): row for row in latest.forecasts}.values()),
         charts=stored_charts(views, tests, latest, models) | charts | {"member": member},

@@ -144,3 +144,9 @@ def test_a_weight_in_a_bond_is_its_market_value(project):
     held = project.query("FROM holdings ORDER BY as_of").set_index("as_of")
     assert held.loc[START, "value"] == pytest.approx(5000)
     assert pnl(project)[START] == pytest.approx(5000 * (held["close"].iloc[1] / held["close"].iloc[0] - 1))
+
+
+def test_a_level_in_a_file_needs_units_since_a_values_sign_is_not_its_side(project):
+    (project.folder / "held.csv").write_text("date,asset,weight\n2020-09-01,OIL,1\n")
+    configure(project, {}, units=None, positions="held.csv")
+    assert "give units" in project.tailwatch("run", code=2).err
