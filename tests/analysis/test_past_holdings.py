@@ -8,6 +8,7 @@ from tests.project import portfolio, simulated_prices
 JSON = ("--format", "json")
 
 
+@pytest.mark.slow
 def test_a_past_date_is_stressed_and_optimised_on_its_own_holdings(finished):
     day = ("--as-of", "2020-09-15")
     before = finished.tailwatch("optimize", *day).out

@@ -127,6 +127,7 @@ def test_the_others_stay_if_told_to_and_so_does_one_with_a_shock_of_zero():
     assert staying({"A": 1}, INDEX=-0.1).status == "unaffected"
 
 
+@pytest.mark.slow
 def test_a_shock_follows_the_quotes_of_its_series():
     years = (date(2022, 12, 31) - date(2012, 12, 31)).days / 365
     for shocks, points in ({"GOV": 1}, 1), ({"GOV": "100bp", "10Y": "-0.5%"}, -0.5):

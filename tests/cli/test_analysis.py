@@ -8,6 +8,7 @@ from tests.project import portfolio
 JSON = ("--format", "json")
 
 
+@pytest.mark.slow
 def test_compare_ranks_by_the_ledgers_quantile_loss(finished):
     rows = finished.tailwatch("compare", "--level", 0.95, *JSON).json()
     losses = finished.query("""SELECT model, avg((0.05 - exception::INT) * (pnl + var)) AS loss
@@ -18,6 +19,7 @@ def test_compare_ranks_by_the_ledgers_quantile_loss(finished):
     assert "choose from 0.95, 0.99" in finished.tailwatch("compare", "--level", 0.9, code=2).err
 
 
+@pytest.mark.slow
 def test_stress_starts_from_the_stored_forecast_and_moves_with_the_shock(finished):
     day = ("--as-of", "2020-09-15")
     fall, rise = (finished.tailwatch("stress", "B", shock, *day, *JSON).json() for shock in ("-10%", "0.1"))
@@ -28,6 +30,7 @@ def test_stress_starts_from_the_stored_forecast_and_moves_with_the_shock(finishe
     assert "if B returns -10.00%" in finished.tailwatch("stress", "B", "-0.1", "--model", "gumbel").out
 
 
+@pytest.mark.slow
 def test_optimize_keeps_the_bounds_and_a_frontier_trades_risk_for_return(finished):
     rows = finished.tailwatch("optimize", "--max-weight", 0.6, "--bound", "A=0.05:0.1", *JSON).json()
     weights = {row["asset"]: row["weight"] for row in rows}

@@ -114,6 +114,7 @@ def test_moving_correlations_vines_and_shock_models_are_tested_too(firm):
     assert ["does not compare" in row["note"] for row in rows] == [False, False, True]
 
 
+@pytest.mark.slow
 def test_the_formats_hold_the_same_rows(firm):
     command = ("diagnose", "--portfolio", "book", "--runs", 0)
     rows = firm.tailwatch(*command, "--format", "json").json()
@@ -126,6 +127,7 @@ def test_the_formats_hold_the_same_rows(firm):
     assert len({row["section"] for row in rows if f"[{row['section']}]" in text}) == 9
 
 
+@pytest.mark.slow
 def test_one_asset_and_a_constant_one_get_their_causes(firm):
     lone = firm.tailwatch("diagnose", "--portfolio", "one").out
     assert lone.count("there is no pair of assets that both move") == 3
@@ -135,6 +137,7 @@ def test_one_asset_and_a_constant_one_get_their_causes(firm):
     assert "nan" not in (lone + mixed).lower().split()
 
 
+@pytest.mark.slow
 def test_99_assets_are_tested_on_the_ten_largest(firm):
     rows = section(
         firm, "dependence", "--section", "copulas", "--runs", 19, "--as-of", "2020-10-01", of="wide"

@@ -41,6 +41,7 @@ def last_exposures(user):
     return dict(zip(rows["asset"], rows["exposure"], strict=True))
 
 
+@pytest.mark.slow
 def test_trades_become_that_very_portfolio(user):
     write(user, "trades.csv", TRADES)
     said = user.tailwatch("init", "prices.csv", "trades.csv").err
@@ -53,6 +54,7 @@ def test_trades_become_that_very_portfolio(user):
     ]
 
 
+@pytest.mark.slow
 def test_currencies_and_cash_are_set_up(user):
     write(
         user,
@@ -100,6 +102,7 @@ def test_a_file_that_could_be_either_must_be_named(user):
     assert "cannot run" not in user.tailwatch("init", "prices.csv", "--positions", "t.csv", "--force").err
 
 
+@pytest.mark.slow
 def test_a_folder_reports_every_problem_and_goes_on(user):
     write(user, "all/empty.csv", "")
     write(user, "all/spoilt.csv", "date,Z\n2020-01-02,1.5\n2020-01-03,x1\n")
@@ -121,6 +124,7 @@ def test_files_that_are_named_must_all_be_readable(user):
     assert not (user.folder / "tailwatch.toml").exists()
 
 
+@pytest.mark.slow
 def test_yields_and_volatilities_are_not_held(user):
     others = simulated_prices(125, ["2 Yr", "DGS10", "VIX"]) / 25
     (user.folder / "all").mkdir()

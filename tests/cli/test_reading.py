@@ -98,6 +98,7 @@ def test_odd_values_stay_valid_json(finished):
     ]
 
 
+@pytest.mark.slow
 def test_notes_are_only_added_and_stay_text(finished):
     day = finished.value("SELECT min(target_date) FROM exceptions")
     notes = ["=SUM(A1); DROP VIEW ledger; --", "second \x1b[2J thought"]
@@ -139,6 +140,7 @@ def test_explain_traces_a_forecast_to_its_file_and_shows_later_changes(finished)
     assert "run from 2020-07-29" in finished.tailwatch("explain", "--as-of", "2020-09-05", code=2).err
 
 
+@pytest.mark.slow
 def test_replay_needs_neither_the_source_nor_todays_settings_and_finds_a_wrong_figure(finished):
     (finished.folder / "prices.csv").unlink()
     finished.configure({"window": 120, "seed": 9})

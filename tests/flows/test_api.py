@@ -90,6 +90,7 @@ def test_serve_rebuilds_a_damaged_database_and_exits_when_its_server_dies(projec
     assert "the local Prefect server" in project.log.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_serve_gives_up_on_a_configured_api_that_stays_silent(monkeypatch, tmp_path):
     monkeypatch.setattr(serve, "WATCH_SECONDS", 0.02)
     monkeypatch.setattr(serve, "SILENT_SECONDS", 0.1)

@@ -34,6 +34,7 @@ def totals(store):
     }
 
 
+@pytest.mark.slow
 def test_its_first_quarter_is_unchanged(project, without_direct):
     write_prices(project.folder / "prices")
     settings = TEMPLATE.read_text().replace("report =", "# report =")

@@ -82,6 +82,7 @@ def test_an_asset_that_was_sold_counts_as_holdings(project):
     assert parts["Holdings"] == pytest.approx(change, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_volatility_is_that_of_the_stored_margin(finished):
     charts = Source(finished).charts
     fit = finished.value("SELECT params FROM margin_fits WHERE asset = 'B' AND as_of = '2020-10-06'")

@@ -46,6 +46,7 @@ def test_every_current_view_is_exported_with_each_row_once(finished, monkeypatch
 
 
 @BOTH
+@pytest.mark.slow
 def test_a_failed_export_keeps_the_last_and_the_next_replaces_it(store, tmp_path, monkeypatch, name):
     output = tmp_path / "bi" / name
     export_views(open_views(store), output)
@@ -64,6 +65,7 @@ def test_a_failed_export_keeps_the_last_and_the_next_replaces_it(store, tmp_path
     assert list(output.parent.iterdir()) == [output]
 
 
+@pytest.mark.slow
 def test_a_folder_is_replaced_where_the_system_cannot_swap(store, tmp_path, monkeypatch):
     monkeypatch.setattr(export, "_exchange", lambda *_: False)
     export_views(open_views(store), tmp_path / "tables")
@@ -73,6 +75,7 @@ def test_a_folder_is_replaced_where_the_system_cannot_swap(store, tmp_path, monk
     assert {path.name for path in tmp_path.iterdir()} == {"store", "tables"}
 
 
+@pytest.mark.slow
 def test_a_tool_that_holds_the_file_neither_blocks_an_export_nor_is_disturbed(store, tmp_path):
     export_views(open_views(store), output := tmp_path / "risk.duckdb")
     write(store, {0: 2.0})

@@ -21,6 +21,7 @@ def released(request, tmp_path):
     return project
 
 
+@pytest.mark.slow
 def test_every_view_gives_what_it_gave(released):
     expected = json.loads((released.folder / "expected.json").read_text())
     released.tailwatch("verify", "--head", expected["head"])

@@ -27,6 +27,7 @@ PROMISED = {
 }
 
 
+@pytest.mark.slow
 def test_every_view_is_a_dataframe_with_the_promised_columns(finished):
     views = dict(open_views(finished.store))
     assert all(isinstance(frame, pd.DataFrame) for frame in views.values())
@@ -101,6 +102,7 @@ def test_a_file_that_arrow_cannot_decode_is_the_stores_fault(tmp_path, monkeypat
         Views(Store(tmp_path).latest()).rows("FROM prices")
 
 
+@pytest.mark.slow
 def test_views_that_share_a_database_each_see_their_own_commit(finished):
     store = Store(finished.store)
     first = Views(store.snapshot(1))

@@ -237,6 +237,7 @@ def test_a_close_that_is_restored_outdates_only_what_was_made_meanwhile(project)
     assert project.query("FROM runs")["command"].iloc[-1] == "backfill --from 2020-10-05 --restate --model t"
 
 
+@pytest.mark.slow
 def test_rounding_is_no_loss_to_a_perfect_hedge(project):
     project.write_prices(project.prices.assign(B=project.prices["A"] * 3))
     project.configure({"units": {"A": 3, "B": -1}, "models": ["historical"], "start": "2020-09-01"})

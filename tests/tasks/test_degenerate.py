@@ -24,6 +24,7 @@ def test_too_few_draws_refuse_a_new_backtest_and_warn_a_running_one(project):
     assert "degraded: portfolio book: 4096 draws are too few" in project.tailwatch("run").err
 
 
+@pytest.mark.slow
 def test_too_few_draws_at_a_usual_level_give_a_figure_and_a_warning(project):
     project.configure({"models": ["t"], "draws": 1024, "horizons": [2], "start": "2020-10-06"})
     assert "1024 draws are too few" in project.tailwatch("run").err

@@ -54,12 +54,14 @@ def test_runs_that_have_not_seen_later_bars_equal_one_backfill(project, whole):
     assert project.results() == whole.results()
 
 
+@pytest.mark.slow
 def test_it_replays_and_explains_itself(whole):
     assert {row["difference"] for row in whole.tailwatch("replay", "--format", "json").json()} == {0}
     assert "volatility[C, level]" in whole.tailwatch("explain", "--model", "direct").out
     assert "choose a copula" in whole.tailwatch("stress", "A", "-5%", "--model", "direct", code=2).err
 
 
+@pytest.mark.slow
 def test_the_report_splits_the_change_through_direct(whole, tmp_path):
     whole.tailwatch("report", "--output", tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
@@ -126,6 +128,7 @@ def test_a_running_backtest_keeps_its_models_until_it_is_restated(project, tmp_p
     assert "understates" not in project.tailwatch("status").out
 
 
+@pytest.mark.slow
 def test_a_copula_that_cannot_describe_a_hedge_is_named(project):
     prices = project.prices
     prices["B"] = prices["A"] * np.exp(0.002 * np.random.default_rng(0).normal(size=len(prices)).cumsum())

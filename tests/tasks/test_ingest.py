@@ -40,6 +40,7 @@ def test_a_bad_price_exits_2_and_leaves_the_store_unchanged(finished, close):
     assert finished.facts() == files
 
 
+@pytest.mark.slow
 def test_a_bad_price_fails_only_the_portfolios_that_hold_it(project):
     prices = project.prices.copy()
     prices.iloc[-2, 2] = 0
@@ -61,6 +62,7 @@ def test_files_that_disagree_are_both_named(project):
     )
 
 
+@pytest.mark.slow
 def test_every_layout_stores_the_same_prices(project, finished):
     prices = project.prices
     prices[["A"]].to_parquet(project.folder / "wide.parquet")
@@ -225,6 +227,7 @@ class TestLateCloses:
         assert "the close of B is late: XNYS traded on 2020-09-09" in [notice.text for notice in notices]
         assert (self.flagged(project, "carried"), self.flagged(project, "late")) == ([7, 9], [9])
 
+    @pytest.mark.slow
     def test_or_the_run_fails_if_so_set(self, late):
         project = late(deadline_minutes=0, late="fail")
         with pytest.raises(RunFailedError, match="no forecast from 2020-09-09 on, as B is late"):
@@ -242,6 +245,7 @@ class TestLateCloses:
         assert project.value("SELECT count(*) FROM runs") == 2
         assert project.query("FROM outdated_forecasts").empty
 
+    @pytest.mark.slow
     def test_a_bar_of_a_market_that_is_still_open_is_not_stored(self, project):
         today = datetime.now(UTC).date()
         prices = project.prices.set_axis(pd.date_range(end=today, periods=200, name="date"))

@@ -32,6 +32,7 @@ def test_the_ledger_holds_the_pnl_of_the_units(finished):
     assert len(finished.query("FROM exceptions")) == ledger["exception"].sum()
 
 
+@pytest.mark.slow
 def test_weights_are_rebalanced_to_the_value_and_held_over_a_horizon(project):
     weights = {"A": 0.7, "B": 0.5, "C": -0.2}
     project.configure(
@@ -102,6 +103,7 @@ def test_ranges_in_any_order_equal_one_run(project, finished):
     assert project.results() == finished.results()
 
 
+@pytest.mark.slow
 def test_a_portfolio_named_twice_runs_once(project):
     project.configure({"models": ["t", "calibrated"], "start": "2020-10-05"})
     project.tailwatch("backfill", "--portfolio", "book", "--portfolio", "book")
@@ -223,6 +225,7 @@ def test_positions_change_without_touching_the_past(finished):
     finished.tailwatch("replay", "--from", "2020-10-01")
 
 
+@pytest.mark.slow
 def test_actual_pnl_is_counted_apart(finished):
     actual = pd.Series(0.0, finished.prices.index[151:], name="pnl")
     actual.iloc[:6] = -1e6
@@ -238,6 +241,7 @@ def test_actual_pnl_is_counted_apart(finished):
     )
 
 
+@pytest.mark.slow
 def test_stressed_risk_finds_the_worst_year(project):
     prices = simulated_prices(700)
     returns = np.log(prices).diff().fillna(0)

@@ -70,6 +70,7 @@ def offer(original, tmp_path):
     return changes
 
 
+@pytest.mark.slow
 def test_the_store_has_the_closes_as_quoted_and_needs_no_settings_for_their_kinds(original):
     market = load_market(open_views(original.store), {})
     assert set(np.sign(RATES["3M"])) == {-1, 0, 1}

@@ -59,6 +59,7 @@ def test_a_recent_listing_is_held_from_its_first_close_on_a_stand_in(project, pl
     project.tailwatch("replay")
 
 
+@pytest.mark.slow
 def test_a_suspended_holding_is_flagged_and_its_loss_reaches_the_ledger(project):
     prices = project.prices.copy()
     prices.loc["2020-08-28":"2020-10-01", "B"] = np.nan
@@ -70,6 +71,7 @@ def test_a_suspended_holding_is_flagged_and_its_loss_reaches_the_ledger(project)
     assert project.query("FROM gaps").empty
 
 
+@pytest.mark.slow
 def test_a_limit_on_carrying_withholds_a_forecast_only_for_a_material_holding(project):
     prices = project.prices.copy()
     prices.loc["2020-09-29":, "C"] = np.nan
@@ -155,6 +157,7 @@ class TestSplits:
         assert list(project.query("FROM holdings WHERE asset = 'B'")["amount"]) == [100] * 6 + [200] * 6
         project.tailwatch("replay")
 
+    @pytest.mark.slow
     def test_units_in_the_settings_count_todays_shares(self, project, plain):
         book = {"units": BOOK["units"] | {"B": 200}}
         run(project, self.halved(project), book, assets={"B": {"splits": {self.DAY: 2}}})
@@ -166,6 +169,7 @@ class TestSplits:
         run(project, project.prices[:"2020-09-28"], assets=assets)
         assert "should its 100 units be 200?" in run(project, self.halved(project), assets=assets).err
 
+    @pytest.mark.slow
     def test_a_split_is_not_applied_to_closes_that_are_adjusted_for_it(self, project, plain):
         assert (
             "show no split of 2" in run(project, project.prices, assets={"B": {"splits": {self.DAY: 2}}}).err
@@ -202,6 +206,7 @@ class TestDoubts:
         assert "No grave finding" in project.tailwatch("findings").out
         assert pnl(project).min() > -1500
 
+    @pytest.mark.slow
     def test_many_small_doubts_are_material_together(self, project):
         prices = simulated_prices(assets=[f"S{number}" for number in range(20)])
         prices.loc["2020-10-05":, ["S0", "S1", "S2"]] *= 100

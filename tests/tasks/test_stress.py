@@ -26,6 +26,7 @@ def stressed(tmp_path_factory):
     return project
 
 
+@pytest.mark.slow
 def test_a_run_stores_each_scenario_by_position(stressed):
     prices, results = stressed.prices, stressed.query("FROM stress_results").set_index("scenario")
     money = prices.iloc[-1] * [1, 2, 0]

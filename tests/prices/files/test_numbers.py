@@ -26,6 +26,7 @@ def test_each_way_of_writing_a_number(cell):
 
 
 @given(st.lists(st.floats(1e-9, 1e15), min_size=1, max_size=20), st.sampled_from(".,"))
+@pytest.mark.slow
 def test_numbers_come_back_to_the_last_bit(values, mark):
     assert closes(series(*(repr(value).replace(".", mark) for value in values)), decimal=mark) == values
 

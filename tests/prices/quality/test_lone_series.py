@@ -66,6 +66,7 @@ def test_the_shortest_series(count):
         st.tuples(st.integers(95, 105), st.integers(1, 6), st.sampled_from([0.01, 0.5, 0.7, 1.3, 2, 7.5]))
     )
 )
+@pytest.mark.slow
 def test_a_finding_keeps_its_date_and_kind_as_history_grows(faults):
     closes = CLOSES.copy()
     for start, length, factor in faults:

@@ -126,6 +126,7 @@ def test_constant_assets_alone_have_no_risk():
             assert not np.any([forecast.risk.var, forecast.risk.es])
 
 
+@pytest.mark.slow
 def test_the_chain_survives_one_asset_stopping_as_another_starts():
     returns = np.zeros((302, 4))
     returns[:, :2], returns[0, 2], returns[-2:, 3] = RETURNS[:302, :2], 0.01, 0.01

@@ -59,6 +59,7 @@ def test_a_lapsed_instrument_is_named_and_flagged_until_it_is_removed(project):
 
 
 @pytest.mark.parametrize("kind", ["positions", "trades"])
+@pytest.mark.slow
 def test_files_name_instruments_and_an_expiry_there_is_ordinary(project, kind):
     rows = "date,asset,units\n2020-09-01,bond,3\n2020-09-01,put,-2\n"
     (project.folder / "held.csv").write_text(rows)
@@ -97,6 +98,7 @@ def test_a_corrected_yield_corrects_the_ledger(project):
     assert change.sum() == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_tenor_that_pauses_is_flagged_and_one_that_ended_long_ago_is_not(project):
     prices = market()
     prices.loc["2020-03-01":, "Y2"] = prices.loc["2020-09-30", "Y5"] = np.nan
@@ -107,6 +109,7 @@ def test_a_tenor_that_pauses_is_flagged_and_one_that_ended_long_ago_is_not(proje
     assert project.query("FROM holdings WHERE carried")["asset"].tolist() == ["future"]
 
 
+@pytest.mark.slow
 def test_a_bond_far_beyond_its_curve_is_flagged(project):
     configure(project, {"bond": BOND | {"maturity": "2050-01-01", "coupon": 0.25}})
     assert "if it is 0.25%, write 0.0025" in project.tailwatch("run").err
@@ -138,6 +141,7 @@ def test_what_cannot_be_valued_is_refused_with_its_cause(project, instruments, c
     assert message in project.tailwatch("run", code=2).err
 
 
+@pytest.mark.slow
 def test_a_weight_in_a_bond_is_its_market_value(project):
     configure(project, {"bond": BOND}, units=None, weights={"bond": 1}, value=5000)
     project.tailwatch("run")
