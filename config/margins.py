@@ -41,6 +41,10 @@ class MarginSpec(Section):
     criterion: Literal["aic", "bic"] = "bic"
     max_ar: int = Field(3, ge=0, le=MAX_AR)
 
+    def __hash__(self) -> int:
+        # Each asset's fit is looked up by its settings several times a day, so only a few are hashed.
+        return hash((self.ar, self.volatility, self.tails))
+
     @field_validator("ar", mode="before")
     @classmethod
     def _order(cls, ar: Any) -> Any:

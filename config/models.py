@@ -109,8 +109,8 @@ class Model:
     margins: tuple[MarginSpec, ...]
 
     def __hash__(self) -> int:
-        # Hashing each of a wide book's margins, several times a day, would take as long as fitting a copula.
-        return hash((self.spec, len(self.margins)))
+        # Hashing all the settings, several times a day, would take as long as fitting a copula.
+        return hash((self.spec.method, self.spec.copula, len(self.margins)))
 
     @classmethod
     def named(cls, name: str, assets: int, **options: Any) -> Self:

@@ -29,7 +29,7 @@ def floored(risk: Risk) -> Risk:
     (array([-100.]), array([0.]))
     """
     least = least_var(risk)
-    if risk.var.min() >= least and risk.standalone_var.min() >= 0:
+    if min(risk.var.tolist()) >= least and risk.standalone_var.min() >= 0:
         return risk
     var = np.maximum(risk.var, least)
     es = np.maximum(risk.es, var)
@@ -57,7 +57,7 @@ def least_var(risk: Risk) -> float:
 
 def promises_gain(risk: Risk) -> bool:
     """Whether the model's own VaR is below zero at some level, so that the forecast is flagged `FLOORED`."""
-    return bool(risk.var.min() < 0)
+    return min(risk.var.tolist()) < 0
 
 
 def _rescaled(contributions: Floats, before: Floats, after: Floats) -> Floats:

@@ -28,14 +28,23 @@ class Points:
 
     The first columns are the most evenly spread, so a sampler spends them on what moves the
     portfolio most: the common factor and the mixing variable. The same object serves date after date.
+
+    If they are `mirrored`, every second point is one minus the point before, bar its first coordinate.
+    The two are neighbours so that the batches which estimate sampling error keep them together.
     """
 
     uniform: Floats
+    mirrored: bool = False
 
     @cached_property
     def normal(self) -> Floats:
         """The standard normal quantile of each coordinate."""
         return normal_ppf(np.asfortranarray(self.uniform))
+
+    @cached_property
+    def originals(self) -> Floats:
+        """The rows of `normal` that mirror no other."""
+        return normal_ppf(np.asfortranarray(self.uniform[::2])) if self.mirrored else self.normal
 
 
 def sobol_points(draws: int, assets: int, seed: int, day: int = 0) -> Points:
@@ -75,9 +84,23 @@ def _made(draws: int, assets: int, seed: int, day: int) -> Points:
 
 
 @lru_cache(maxsize=CACHED_POOLS)
-def pool_points(paths: int, assets: int, seed: int) -> Points:
+def pool_points(paths: int, assets: int, seed: int, mirror: bool = False) -> Points:
     """Sobol points in a random order, from which every day of every pooled path is taken."""
-    return _made(paths, assets, seed, day=1)
+    points = _made(paths, assets, seed, day=1)
+    return _mirrored(points) if mirror else points
+
+
+@lru_cache(maxsize=CACHED_PATHS)
+def mirrored_points(draws: int, assets: int, seed: int) -> Points:
+    """The first day's points, with antithetic pairs in every coordinate but the first."""
+    return _mirrored(_made(draws, assets, seed, day=0))
+
+
+def _mirrored(points: Points) -> Points:
+    rest = points.uniform[:, 1:]
+    rest[::2] = rest[: len(rest[::2])].copy("F")
+    rest[1::2] = 1 - rest[:-1:2]
+    return Points(points.uniform, mirrored=True)
 
 
 @lru_cache(maxsize=CACHED_PATHS)

@@ -23,6 +23,7 @@ from tailwatch.risk.copulas.ranks import kendall, spearman
 from tailwatch.risk.copulas.search import maximise_scalar
 from tailwatch.risk.copulas.tables import QuantileTable, even_nodes
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.elementary import total
 from tailwatch.risk.numerics.piecewise import Piecewise
 from tailwatch.risk.numerics.special import normal_ppf
 from tailwatch.risk.points import Points
@@ -86,7 +87,7 @@ class Archimedean(ParametricCopula):
         rows = cls.likelihood(data)
         low, high = map(math.log1p, cls.limits)
         start = math.log1p(abs(previous.params["theta"])) if previous else low + 0.25
-        best, loglik = maximise_scalar(lambda x: float(rows(math.expm1(x)).sum()), start, STEP, low, high)
+        best, loglik = maximise_scalar(lambda x: total(rows(math.expm1(x))), start, STEP, low, high)
         status = INDEPENDENT if best == low else BOUNDED if best == high else OK
         return cls(math.expm1(best), data.shape[1], status=status, loglik=loglik)
 

@@ -7,6 +7,8 @@ from typing import ClassVar, Self
 
 from tailwatch.config.models import ModelSpec
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.ranges import clipped
+from tailwatch.risk.numerics.special import elementwise
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import OK, Record
 
@@ -16,7 +18,7 @@ EDGE = 2.0**-52
 
 def inside(u: Floats, out: Floats | None = None) -> Floats:
     """Probabilities moved off the edges of the unit interval."""
-    return u.clip(EDGE, 1 - EDGE, out=out)
+    return elementwise(clipped, u, EDGE, 1 - EDGE) if out is None else u.clip(EDGE, 1 - EDGE, out=out)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

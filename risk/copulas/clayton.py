@@ -6,7 +6,7 @@ import numpy as np
 
 from tailwatch.risk.copulas.archimedean import Archimedean, Likelihood
 from tailwatch.risk.copulas.draws import simplex
-from tailwatch.risk.copulas.polynomials import power_sums
+from tailwatch.risk.copulas.polynomials import below_largest, power_sums
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import exp, log
@@ -21,14 +21,8 @@ class Clayton(Archimedean):
     @classmethod
     def likelihood(cls, u: Floats) -> Likelihood:
         """ln c = Σ ln(1 + kθ) - (1 + θ) Σ ln u - (d + 1/θ) ln(Σ u^-θ - d + 1), for k below d."""
-        size = u.shape[1]
-        logs = np.log(u)
-        total, least = logs.sum(axis=1), logs.min(axis=1)
-        # Each row's largest term is taken out of the sum, so that no power overflows.
-        gaps, linear = np.ascontiguousarray(least - logs.T), size * least - total
-        fixed = least - total
-
-        return lambda theta: _log_densities(gaps, least, linear, fixed, theta)
+        terms = below_largest(-np.log(u.T, order="C"))
+        return lambda theta: _log_densities(*terms, theta)
 
     def generator(self, log_t: Floats) -> Floats:
         return np.exp(-_softplus(log_t) / self.theta)
@@ -62,11 +56,12 @@ def _softplus(x: Floats) -> Floats:
 
 
 @kernel
-def _log_densities(gaps: Floats, least: Floats, linear: Floats, fixed: Floats, theta: float) -> Floats:
+def _log_densities(gaps: Floats, largest: Floats, total: Floats, theta: float) -> Floats:
     size, rows, constant = len(gaps), power_sums(gaps, theta), 0.0
     for k in range(size):
         constant += math.log1p(k * theta)
     for day in range(len(rows)):
-        rest = rows[day] - (size - 1) * exp(theta * least[day])
-        rows[day] = constant + fixed[day] + theta * linear[day] - (size + 1 / theta) * log(rest)
+        rest = rows[day] - (size - 1) * exp(-theta * largest[day])
+        outer = total[day] - largest[day] + theta * (total[day] - size * largest[day])
+        rows[day] = constant + outer - (size + 1 / theta) * log(rest)
     return rows

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.risk.copulas.matrices import factor
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel, reduction
 from tailwatch.risk.record import OK, joined
@@ -65,7 +66,7 @@ def conditioned(correlation: Floats, days: int, semidefinite: bool = False) -> t
     repaired = _has_twins(correlation)
     try:
         if not (semidefinite and least_eigenvalue > 2 * MIN_EIGENVALUE):
-            np.linalg.cholesky(correlation - MIN_EIGENVALUE * np.eye(len(correlation)))
+            factor(correlation - MIN_EIGENVALUE * np.eye(len(correlation)))
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(correlation)
         correlation, repaired = unit_diagonal(vectors * values.clip(MIN_EIGENVALUE) @ vectors.T), True

@@ -2,23 +2,25 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
 
 from tailwatch.config.errors import FitError
 from tailwatch.config.models import ModelSpec
+from tailwatch.risk.copulas import matrices
 from tailwatch.risk.copulas.base import ParametricCopula, inside
 from tailwatch.risk.copulas.correlation import FEW_ASSETS, from_partials, pair_mean, to_partials
-from tailwatch.risk.copulas.draws import facing, inverted, reflection, with_column
+from tailwatch.risk.copulas.draws import facing, inverted, per_points, reflection, with_column
 from tailwatch.risk.copulas.scoring import log_spreads
 from tailwatch.risk.copulas.tables import log_gamma_table
+from tailwatch.risk.numerics import triangular
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
-from tailwatch.risk.numerics.elementary import dot
-from tailwatch.risk.numerics.piecewise import Piecewise
-from tailwatch.risk.numerics.special import MAX_SCORE, normal_cdf, normal_ppf, t_cdf, t_ppf
+from tailwatch.risk.numerics.elementary import dot, exp
+from tailwatch.risk.numerics.piecewise import WIDTH, Piecewise, cubics, nodes
+from tailwatch.risk.numerics.special import normal_cdf, normal_ppf, t_cdf, t_ppf
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import Record
 
@@ -34,10 +36,12 @@ PIECE = 24_576
 MAX_PARTIAL = 1 - 1e-7
 # The coordinate of the points that draws the mixing variable. The common factor has the first.
 MIXING = 1
-# With more assets than this, it pays to load SciPy's routines for triangular matrices.
+# With more assets than this, it pays to keep the factor of the correlation triangular.
 MANY_ASSETS = 50
 # t scores x are tabulated in ±SQUEEZE (√(1 + |x|) - 1), which brings in the long tails.
 SQUEEZE = 3.0
+# No probability that is `inside` has a normal score this large.
+REACH = 8.5
 
 
 def to_scores(u: Floats, df: float) -> Floats:
@@ -71,11 +75,15 @@ def to_normal_scores(scores: Floats, df: float) -> Floats:
 
 def from_normal_scores(scores: Floats, df: float) -> Floats:
     """The t scores with the same probabilities as some normal ones, in column order."""
+    tails, signs = _normal_tails()
+    return Piecewise(-REACH, cubics(signs * t_ppf(tails, df))).apply(scores.copy("F"))
 
-    def exact(normal: Floats) -> Floats:
-        return np.copysign(t_ppf(normal_cdf(-np.abs(normal)), df), normal)
 
-    return Piecewise.of(exact, -MAX_SCORE, MAX_SCORE).apply(scores.copy("F"))
+@cache
+def _normal_tails() -> tuple[Floats, Floats]:
+    """The probability beyond each node of a table of normal scores, and the sign of the other side."""
+    scores = nodes(-REACH, round(2 * REACH / WIDTH))
+    return normal_cdf(-np.abs(scores)), -np.sign(scores)
 
 
 @kernel
@@ -112,17 +120,12 @@ def marginal_loglik(scores: Floats, df: float) -> float:
 
 def joint_log_density(scores: Floats, correlation: Floats, df: float) -> Floats:
     """The multivariate t's log density at each row of scores; the normal's if df is infinite."""
-    return factored_log_density(scores, np.asarray(np.linalg.cholesky(correlation)), df)
+    return factored_log_density(scores, matrices.factor(correlation), df)
 
 
 def factored_log_density(scores: Floats, lower: Floats, df: float) -> Floats:
     """`joint_log_density`, given the Cholesky factor of the correlation."""
-    if len(lower) > MANY_ASSETS:
-        from scipy.linalg.blas import dtrsm
-
-        white = dtrsm(1.0, lower.T, scores, side=1).T
-    else:
-        white = np.linalg.inv(lower) @ scores.T
+    white = triangular.solved(lower, scores.T)
     distances = np.einsum("ij,ij->j", white, white)
     return radial_log_density(distances, df, len(lower)) - np.log(lower.diagonal()).sum()
 
@@ -147,37 +150,67 @@ def draw(factor: Floats, df: float, points: Points) -> Floats:
 
 
 def _first_and_deviations(df: float, points: Points) -> tuple[Floats, Floats]:
-    first = t_ppf(points.uniform[:, 0], df)
-    return first, np.exp(log_mixing(df + 1, points) / 2) * np.sqrt((df + first * first) * (1 / (df + 1)))
+    normal = _first_normal(points)
+    if math.isinf(df):
+        return normal, np.ones(len(normal))
+    first = from_normal_scores(normal, df)
+    return first, _deviations(first, log_mixing(df + 1, points), df)
+
+
+@per_points
+def _first_normal(points: Points) -> Floats:
+    return normal_ppf(points.uniform[:, 0])
+
+
+@kernel
+def _deviations(first: Floats, log_mixing: Floats, df: float) -> Floats:
+    deviations = np.empty(len(first))
+    for i in range(len(first)):
+        deviations[i] = exp(log_mixing[i] / 2) * math.sqrt((df + first[i] * first[i]) * (1 / (df + 1)))
+    return deviations
 
 
 def draw_facing(lower: Floats, df: float, points: Points) -> Floats:
     """`draw` with the factor `facing(lower)`.
 
     That factor is p q' - L, so for many assets the triangle L does half the work of a full matrix.
+    Mirrored points halve it again.
     """
     if len(lower) <= MANY_ASSETS:
         return draw(facing(lower), df, points)
-    from scipy.linalg.blas import dtrmm
-
-    start, (p, q) = 0 if math.isinf(df) else MIXING, reflection(lower)
-    normal = points.normal[:, start : start + len(lower)]
-    first, deviations = _first_and_deviations(df, points) if start else (normal[:, 0], np.ones(len(normal)))
-    scores = dtrmm(1.0, lower.T, normal, side=1)
+    start, (p, q), draws = 0 if math.isinf(df) else MIXING, reflection(lower), len(points.uniform)
+    normal, scores = points.originals[:, start : start + len(lower)].T, np.empty((len(lower), draws))
+    triangular.times(lower, normal, scores[:, : normal.shape[1]])
+    along, given = np.empty((2, draws))
+    _spread(q @ normal, along)
+    _spread(normal[0].copy(), given)
+    first, deviations = _first_and_deviations(df, points)
     # What the first coordinate lacks is added along the factor's first column.
-    along, lack = deviations * (normal @ q), first - deviations * normal[:, 0]
-    _reflect(scores.T, deviations, p, along, p * q[0] - lower[:, 0], lack)
-    return scores
+    lack, on_lack = first - deviations * given, p * q[0] - lower[:, 0]
+    _reflect(scores, normal.shape[1], deviations, p, deviations * along, on_lack, lack)
+    return scores.T
+
+
+@kernel
+def _spread(originals: Floats, out: Floats) -> None:
+    """Copy values to `out`. If that is longer, each is followed by its mirror image."""
+    pairs = len(out) - len(originals)
+    for i in range(pairs):
+        out[2 * i], out[2 * i + 1] = originals[i], -originals[i]
+    for i in range(len(originals) - pairs):
+        out[2 * pairs + i] = originals[pairs + i]
 
 
 @kernel
 def _reflect(
-    scores: Floats, deviations: Floats, p: Floats, along: Floats, first: Floats, lack: Floats
+    scores: Floats, originals: int, deviations: Floats, p: Floats, along: Floats, first: Floats, lack: Floats
 ) -> None:
+    products = np.empty(len(deviations))
     for asset in range(len(scores)):
         own, on_along, on_lack = scores[asset], p[asset], first[asset]
+        _spread(own[:originals], products)
         for row in range(len(own)):
-            own[row] = on_along * along[row] + on_lack * lack[row] - deviations[row] * own[row]
+            own[row] = on_along * along[row] + on_lack * lack[row] - deviations[row] * products[row]
 
 
 def regression(scale: Floats, asset: int) -> tuple[Floats, Floats]:
@@ -265,7 +298,7 @@ class Elliptical(ParametricCopula):
     @cached_property
     def lower(self) -> Floats:
         """The Cholesky factor of the correlation."""
-        return np.asarray(np.linalg.cholesky(self.correlation))
+        return matrices.factor(self.correlation)
 
     def with_loglik(self, scores: Floats) -> Self:
         """`scored`, from the data's scores. The result keeps the factor that this needs."""

@@ -1,6 +1,7 @@
 """Fit any family to a window, and always come back with a usable fit."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -14,6 +15,7 @@ from tailwatch.risk.copulas.base import Copula, inside
 from tailwatch.risk.copulas.ranks import pseudo_observations
 from tailwatch.risk.copulas.standard_errors import standard_errors
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.ranges import is_within
 from tailwatch.risk.record import Record, joined
 
 RESTARTED = "restarted"
@@ -86,7 +88,7 @@ def _prepared(data: Floats, kind: type[Copula], assets: Sequence[str]) -> Floats
             f"found data shaped {data.shape} for {len(assets)} assets; "
             "a copula needs a column for each asset, two or more assets and two or more days"
         )
-    if not np.isfinite(data).all():
+    if not is_within(data.ravel("F"), sys.float_info.max):
         row, column = np.argwhere(~np.isfinite(data))[0]
         raise InputError(f"{assets[column]}, row {row}: found {data[row, column]}; give finite numbers")
     return data.clip(-MAX_SHOCK, MAX_SHOCK) if kind.on_shocks else inside(data)

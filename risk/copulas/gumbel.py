@@ -6,7 +6,7 @@ import numpy as np
 
 from tailwatch.risk.copulas.archimedean import Archimedean, Likelihood
 from tailwatch.risk.copulas.draws import log_simplex
-from tailwatch.risk.copulas.polynomials import log_polynomial, power_sums
+from tailwatch.risk.copulas.polynomials import below_largest, log_polynomial, power_sums
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import exp, log
@@ -21,12 +21,9 @@ class Gumbel(Archimedean):
     @classmethod
     def likelihood(cls, u: Floats) -> Likelihood:
         """ln c = ln|ψ⁽ᵈ⁾(Σ e^θ)| + Σ (ln θ + (θ - 1) ln e + e), with e = -ln u."""
-        depths = -np.log(u)
-        logs = np.log(depths)
-        total, largest = logs.sum(axis=1), logs.max(axis=1)
-        # Each row's largest term is taken out of the sum, so that no power overflows.
-        gaps, fixed = np.ascontiguousarray(logs.T - largest), depths.sum(axis=1) - total
-
+        depths = -np.log(u.T, order="C")
+        gaps, largest, total = below_largest(np.log(depths))
+        fixed = depths.sum(axis=0) - total
         return lambda theta: _log_densities(gaps, largest, total, fixed, theta)
 
     def generator(self, log_t: Floats) -> Floats:

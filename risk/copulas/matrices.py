@@ -7,6 +7,26 @@ import numpy as np
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import inlined, kernel
 
+# The most rows that a small matrix has.
+SMALL = 16
+
+
+def factor(matrix: Floats) -> Floats:
+    """`numpy.linalg.cholesky`, which raises `LinAlgError` unless the matrix is positive definite."""
+    if len(matrix) > SMALL:
+        return np.asarray(np.linalg.cholesky(matrix))
+    lower = _factor(np.array(matrix, np.float64, order="C"))
+    if not lower.item(-1) > 0:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return lower
+
+
+@kernel
+def _factor(matrix: Floats) -> Floats:
+    lower = np.zeros(matrix.shape)
+    cholesky(matrix, lower)
+    return lower
+
 
 @inlined
 def cholesky(matrix: Floats, lower: Floats) -> None:

@@ -65,6 +65,24 @@ def _about_peak(logs: Floats, log_x: Floats) -> Floats:
 
 
 @kernel
+def below_largest(logs: Floats) -> tuple[Floats, Floats, Floats]:
+    """Take each day's largest out of logs shaped (assets, days), in place, so that no power overflows.
+
+    Returns them, each day's largest, and each day's sum as it was.
+    """
+    largest, sums = np.full(logs.shape[1], -np.inf), np.zeros(logs.shape[1])
+    for asset in range(len(logs)):
+        row = logs[asset]
+        for day in range(len(row)):
+            largest[day], sums[day] = max(largest[day], row[day]), sums[day] + row[day]
+    for asset in range(len(logs)):
+        row = logs[asset]
+        for day in range(len(row)):
+            row[day] -= largest[day]
+    return logs, largest, sums
+
+
+@kernel
 def power_sums(logs: Floats, power: float) -> Floats:
     """Σ x^power over the assets, for each day, from ln x shaped (assets, days)."""
     sums = np.zeros(logs.shape[1])

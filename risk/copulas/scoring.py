@@ -7,7 +7,8 @@ import numpy as np
 from tailwatch.risk.copulas.matrices import inverse, product
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import inlined, kernel
-from tailwatch.risk.numerics.elementary import dot, fma, log1p, total
+from tailwatch.risk.numerics.elementary import fma, log1p, total
+from tailwatch.risk.numerics.products import weighted_products
 
 # A step that gains less log-likelihood than this moves no estimate by 1% of its standard error.
 TOLERANCE = 5e-5
@@ -97,8 +98,7 @@ def most_likely_t(scores: Floats, df: float, start: Floats) -> tuple[Floats, flo
     Also returns Σ ln(1 + x'R⁻¹x / df) over the days, and ln|R|, which is NaN if the search did not settle.
     """
     size, days = scores.shape
-    distances, weighted, moments = np.empty(days), np.empty(days), np.empty((size, size))
-    correlation, gain = start, math.inf
+    distances, correlation, gain = np.empty(days), start, math.inf
     for _ in range(MAX_STEPS):
         precision, log_determinant = inverse(correlation)
         _distances(scores, precision, distances)
@@ -109,12 +109,10 @@ def most_likely_t(scores: Floats, df: float, start: Floats) -> tuple[Floats, flo
             return correlation, total(distances), log_determinant
         for day in range(days):
             distances[day] = (df + size) / days / (df + distances[day])
+        moments = weighted_products(distances, scores, scores, True)
         for i in range(size):
-            row = scores[i]
-            for day in range(days):
-                weighted[day] = distances[day] * row[day]
-            for j in range(i + 1):
-                moments[i, j] = moments[j, i] = dot(weighted, scores[j])
+            for j in range(i):
+                moments[j, i] = moments[i, j]
         correlation, gain = most_likely(moments, correlation, days)
     return correlation, math.nan, math.nan
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from tailwatch.config.models import ModelSpec
-from tailwatch.risk.copulas.correlation import FEW_ASSETS, conditioned, groups, targeted
+from tailwatch.risk.copulas.correlation import conditioned, groups, targeted
 from tailwatch.risk.copulas.elliptical import (
     DF_BOX,
     Elliptical,
@@ -23,7 +23,7 @@ from tailwatch.risk.copulas.ranks import implied_correlation
 from tailwatch.risk.copulas.scoring import most_likely_t
 from tailwatch.risk.copulas.search import maximise_scalar
 from tailwatch.risk.numerics.arrays import Floats
-from tailwatch.risk.numerics.special import normal_ppf, t_ppf
+from tailwatch.risk.numerics.special import normal_ppf
 from tailwatch.risk.record import OK, Record
 
 
@@ -63,14 +63,12 @@ class Scores:
     """The t scores of some probabilities, shaped (days, assets). Those of the latest df are kept."""
 
     def __init__(self, u: Floats) -> None:
-        self.u, self._df = u, math.nan
-        # Many scores are read more quickly from a table, by way of their normal scores.
-        self._normal = normal_ppf(u) if u.shape[1] > FEW_ASSETS else None
+        # They are read from a table, by way of their normal scores.
+        self.days, self._normal, self._df = len(u), normal_ppf(u), math.nan
 
     def at(self, df: float) -> Floats:
         if df != self._df:
-            self._df = df
-            self._scores = t_ppf(self.u, df) if self._normal is None else from_normal_scores(self._normal, df)
+            self._df, self._scores = df, from_normal_scores(self._normal, df)
         return self._scores
 
 
@@ -98,7 +96,7 @@ def _best_df(loglik: Callable[[float], float], start: float) -> tuple[float, flo
 
 def _grouped_df(whole: Scores, correlation: Floats, start: float, held: bool) -> float:
     """The df that is best for all groups together, with each one's correlation `held` or at its best."""
-    parts = [part for part in groups(correlation, len(whole.u)) if len(part) > 1]
+    parts = [part for part in groups(correlation, whole.days) if len(part) > 1]
     within = [correlation[np.ix_(part, part)] for part in parts]
     profiles = [Profile(own) for own in within]
 

@@ -1,7 +1,9 @@
 """One day's fits, each made once however many models and books use it."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -34,15 +36,22 @@ from tailwatch.risk.spans import variance_ratio
 CLOSED_FORM = "mv-normal"
 # A multivariate t needs two moving assets. With one, its margin's own distribution stands in.
 MARGIN_ONLY = "fallback:margin"
+# A thread fits so many margins at a time.
+BATCH = 25
+
+Mapper = Callable[..., Iterator[Any]]
 
 
 class Day:
-    """Day `index` of a block. `fits` gathers the record of every fit that is asked of it."""
+    """Day `index` of a block. `fits` gathers the record of every fit that is asked of it.
 
-    def __init__(self, block: Block, index: int, previous: Fits | None) -> None:
-        self.fits = Fits()
+    The margins are fitted through `share`, which may be the `map` of a pool of threads.
+    """
+
+    def __init__(self, block: Block, index: int, previous: Fits | None, share: Mapper = map) -> None:
+        self.fits, self._share = Fits(), share
         self._block, self._index, self._names = block, index, block.names
-        self._sampling = Sampling(block.draws, block.seed, pooled=block.fast)
+        self._sampling = Sampling(block.draws, block.seed, block.fast)
         self._previous = previous or Fits()
         self._starts = {(asset, _filter(spec)): fit for (asset, spec), fit in self._previous.margins.items()}
         self._filters: dict[MarginKey, Margin] = {}
@@ -134,7 +143,9 @@ class Day:
         known = next((found for *key, found in self._marginal_sets if key == [specs, replayed]), None)
         if known is None:
             keys, fixed = list(zip(self._names, specs, strict=True)), self._block.fixed
-            margins = [self._margin(column, key) for column, key in enumerate(keys)]
+            margins = [
+                self._margin(*each) for each in zip(range(len(keys)), keys, self._filtered(keys), strict=True)
+            ]
             records = [self.window.noted(column, margin.record) for column, margin in enumerate(margins)]
             live = moving(records)
             picks = self.window.picks({column: margins[column] for column in live}, replayed)
@@ -150,18 +161,25 @@ class Day:
             self._marginal_sets.append((specs, replayed, known))
         return known
 
-    def _margin(self, column: int, key: MarginKey) -> Margin:
+    def _filtered(self, keys: list[MarginKey]) -> list[Margin]:
+        """Each column's mean and variance filter, which margins that differ only in their tails share."""
+        wanted, series = [(name, _filter(spec)) for name, spec in keys], self.window.series
+        fit = partial(shared_fit if self._block.shares_margins else fit_margin, by_arch=not self._block.fast)
+
+        def batch(first: int) -> list[Margin]:
+            return [
+                self._filters.get(key) or fit(series[column], key[1], self._starts.get(key))
+                for column, key in enumerate(wanted[first : first + BATCH], first)
+            ]
+
+        filters = [margin for some in self._share(batch, range(0, len(keys), BATCH)) for margin in some]
+        self._filters.update(zip(wanted, filters, strict=True))
+        return filters
+
+    def _margin(self, column: int, key: MarginKey, fitted: Margin) -> Margin:
         margin = self._margins.get(key)
         if margin is None:
-            name, spec = key
-            shared = name, _filter(spec)
-            fitted = self._filters.get(shared)
-            if fitted is None:
-                fit = shared_fit if self._block.shares_margins else fit_margin
-                series, start = self.window.series[column], self._starts.get(shared)
-                fitted = fit(series, shared[1], start, by_arch=not self._block.fast)
-                self._filters[shared] = fitted
-            margin = self._margins[key] = with_tails(fitted, spec)
+            margin = self._margins[key] = with_tails(fitted, key[1])
             if column not in self._block.fixed:
                 self.fits.margins[key] = self.window.noted(column, margin.record)
         return margin

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from tailwatch.config.models import Model
 from tailwatch.risk.block import WIDE, Block, BlockResult, Book, Forecast, Risk
 from tailwatch.risk.direct.model import Direct
 from tailwatch.risk.direct.revalued import RevaluedDirect
-from tailwatch.risk.engine.day import Day
+from tailwatch.risk.engine.day import Day, Mapper
 from tailwatch.risk.floor import FLOORED, floored, promises_gain
 from tailwatch.risk.models.forecasters import Forecaster
 from tailwatch.risk.numerics.threads import one_thread
@@ -22,6 +24,8 @@ from tailwatch.risk.record import Record, joined
 Reader = tuple[Book, str]
 # Each thread holds a model's scenarios, so this bounds the memory.
 MOST_THREADS = 6
+# A narrow book takes each step for so many days at once, while that step's code is in the cache.
+STRIDE = 12
 
 
 def walk(block: Block) -> BlockResult:
@@ -42,45 +46,36 @@ def walk(block: Block) -> BlockResult:
     >>> result.forecasts[0].risk.var.round(2).tolist()
     [9.95]
     """
-    readers, result = _readers(block), BlockResult([], [], {})
-    threads = min(block.threads, MOST_THREADS) if len(block.names) > WIDE else 1
+    readers, result, wide = _readers(block), BlockResult([], [], {}), len(block.names) > WIDE
+    threads, stride = (min(block.threads, MOST_THREADS), 1) if wide else (1, STRIDE)
     with one_thread(), ThreadPoolExecutor(threads) as pool:
-        for index in range(block.days):
-            day = Day(block, index, result.fits[-1] if index else block.previous)
-            if threads > 1:
-                _side_by_side(day, index, readers, result, pool)
-            else:
-                for model, everyone in readers.items():
-                    _run(day, index, model, everyone, result)
-            result.fits.append(day.fits)
+        share: Mapper = pool.map if threads > 1 else map
+        for first in range(0, block.days, stride):
+            days = {}
+            for index in range(first, min(first + stride, block.days)):
+                days[index] = day = Day(block, index, result.fits[-1] if index else block.previous, share)
+                result.fits.append(day.fits)
+                for model in (model for model in readers if model.margins):
+                    with suppress(Exception):  # The model meets the same fault below, and is blamed.
+                        day.fit_margins(model)
+            for part in share(partial(_run, days), readers, readers.values()):
+                result.forecasts.extend(part.forecasts)
+                result.failures.update(part.failures | result.failures)
+    result.forecasts.sort(key=attrgetter("day"))
     return result
 
 
-def _run(day: Day, index: int, model: Model, everyone: list[Reader], result: BlockResult) -> None:
-    asking = [(book, name) for book, name in everyone if book.wanted[name][index]]
-    with _blamed(asking, result):
-        if model.spec.method != "direct":
-            _forecast(day.fit(model), index, asking, result)
-        elif asking:
-            _forecast_each(day.direct(), index, asking, result)
-
-
-def _side_by_side(
-    day: Day, index: int, readers: dict[Model, list[Reader]], result: BlockResult, pool: ThreadPoolExecutor
-) -> None:
-    """Each model has a thread. Those without margins start at once, while this thread fits the others'."""
-    parts, running = {model: BlockResult([], [], {}) for model in readers}, []
-    for with_margins in (False, True):
-        models = [model for model in readers if bool(model.margins) == with_margins]
-        for model in models if with_margins else ():
-            with suppress(Exception):  # The model meets the same fault in its own thread, and is blamed.
-                day.fit_margins(model)
-        running += [pool.submit(_run, day, index, model, readers[model], parts[model]) for model in models]
-    for future in running:
-        future.result()
-    for part in parts.values():
-        result.forecasts.extend(part.forecasts)
-        result.failures.update(part.failures | result.failures)
+def _run(days: dict[int, Day], model: Model, everyone: list[Reader]) -> BlockResult:
+    """One model's forecasts and failures on some successive days."""
+    result = BlockResult([], [], {})
+    for index, day in days.items():
+        asking = [(book, name) for book, name in everyone if book.wanted[name][index]]
+        with _blamed(asking, result):
+            if model.spec.method != "direct":
+                _forecast(day.fit(model), index, asking, result)
+            elif asking:
+                _forecast_each(day.direct(), index, asking, result)
+    return result
 
 
 def _readers(block: Block) -> dict[Model, list[Reader]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
-from tailwatch.risk.numerics.elementary import dot, log, total
+from tailwatch.risk.numerics.elementary import dot, log, total_log
 
 LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 # Where the terms are kept: K, M, then P and Q on the left and on the right.
@@ -93,6 +93,18 @@ def log_density(z: Floats, shape: Floats) -> Floats:
 
 
 @kernel
+def total_log_density(z: Floats, shape: Floats) -> float:
+    """The sum of `log_density`."""
+    if len(shape) == 0:
+        return -len(z) * LOG_ROOT_2PI - dot(z, z) / 2
+    terms = _terms(shape, 0.0, 0.0)
+    w = _line(terms, z, -terms[LEFT_Q] / terms[LEFT_P])
+    for t in range(len(z)):
+        w[t] = 1 + w[t] * w[t]
+    return len(z) * terms[K] - terms[M] * total_log(w)
+
+
+@kernel
 def density_derivatives(z: Floats, shape: Floats, gradient: Floats, hessian: Floats) -> Floats:
     """Each day's derivatives of the log density, in rows: by z, twice by z, and by z and each shape.
 
@@ -107,16 +119,16 @@ def density_derivatives(z: Floats, shape: Floats, gradient: Floats, hessian: Flo
     terms = _terms(shape, 0.0, 0.0)
     slopes, curves = _term_derivatives(shape)
     power, left, right, mode = terms[M], terms[LEFT_P], terms[RIGHT_P], -terms[LEFT_Q] / terms[LEFT_P]
-    # g is log(1 + w^2); g1 and g2 are its derivatives by w.
+    # g becomes 1 + w^2; g1 and g2 are the derivatives of its logarithm by w.
     g, g1, g2, weighted = _line(terms, z, mode), np.empty(days), np.empty(days), np.empty(days)
     for t in range(days):
         w = g[t]
         inverse = 1 / (1 + w * w)
-        g[t], g1[t], g2[t] = log(1 + w * w), 2 * w * inverse, 2 * (1 - w * w) * inverse * inverse
+        g[t], g1[t], g2[t] = 1 + w * w, 2 * w * inverse, 2 * (1 - w * w) * inverse * inverse
     for t in range(days):
         p = left if z[t] < mode else right
         daily[0, t], daily[1, t] = -power * g1[t] * p, -power * g2[t] * p * p
-    sum_g, moves = total(g), (_line(slopes[0], z, mode), _line(slopes[1], z, mode))
+    sum_g, moves = total_log(g), (_line(slopes[0], z, mode), _line(slopes[1], z, mode))
     for i in range(len(shape)):
         dw, d_power, d_left, d_right = moves[i], slopes[i, M], slopes[i, LEFT_P], slopes[i, RIGHT_P]
         for t in range(days):

@@ -21,6 +21,7 @@ from tailwatch.risk.margins.through_arch import ArchRecursion
 from tailwatch.risk.margins.volatility import Volatility
 from tailwatch.risk.margins.window import Window, standardised
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.ranges import is_within
 from tailwatch.risk.record import OK, Record
 
 AUTO_VOLATILITIES = ("garch", "gjr")
@@ -156,8 +157,8 @@ def _ladder(
 
 def _can_resume(model: Volatility, previous: Record) -> bool:
     """Whether `previous` holds this model's parameters, not those of a simpler one that stood in for it."""
-    stood_in = any(flag in previous.status for flag in STAND_INS)
-    return not stood_in and all(name in previous.params for name in model.names)
+    stood_in = previous.status != OK and any(flag in previous.status for flag in STAND_INS)
+    return not stood_in and previous.params.keys() >= set(model.names)
 
 
 def _attempt(
@@ -185,7 +186,7 @@ def _checked(returns: Floats) -> Floats:
     returns = np.array(returns, dtype=np.float64)
     if returns.ndim != 1 or not len(returns):
         raise InputError(f"a margin needs one series of returns; found an array shaped {returns.shape}")
-    if np.abs(returns).max() <= MAX_RETURN:
+    if is_within(returns, MAX_RETURN):
         return returns
     if len(bad := np.flatnonzero(~np.isfinite(returns))):
         raise InputError(f"return {bad[0]} of the window is {returns[bad[0]]}; give finite log returns")

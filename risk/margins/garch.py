@@ -1,5 +1,6 @@
 """GARCH and GJR, fitted by compiled Newton steps."""
 
+import math
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from tailwatch.config.errors import FitError
-from tailwatch.risk.margins import garch_kernel
-from tailwatch.risk.margins.newton import Region, maximise
+from tailwatch.risk.margins.garch_kernel import Orders, derivatives, likelihood, variances
+from tailwatch.risk.margins.newton import MAX_HALVINGS, MAX_STEPS, SUFFICIENT, Region, is_last, step
 from tailwatch.risk.margins.through_arch import ArchRecursion
 from tailwatch.risk.margins.volatility import lagged_sum, numbered
 from tailwatch.risk.margins.window import Window
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.compiled import kernel
 
 # arch's bounds on omega, as multiples of the window's variance.
 MIN_OMEGA = 1e-8
@@ -29,7 +31,7 @@ class Garch(ArchRecursion):
     """
 
     @cached_property
-    def orders(self) -> garch_kernel.Orders:
+    def orders(self) -> Orders:
         return self.ar, self.spec.p, self.spec.p if self.spec.volatility == "gjr" else 0, self.spec.q
 
     def own_names(self) -> list[str]:
@@ -47,7 +49,7 @@ class Garch(ArchRecursion):
         return [theta[0] * factor**2, *theta[1:]]
 
     def variances(self, theta: Floats, errors: Floats, backcast: float) -> Floats:
-        return garch_kernel.variances(theta, self.orders, errors, backcast)
+        return variances(theta, self.orders, errors, backcast)
 
     def next_variance(self, theta: Floats, errors: list[Floats], variances: list[Floats]) -> Floats:
         _, p, o, _ = self.orders
@@ -94,24 +96,46 @@ class GarchAboutAverage(Garch):
         return climb_holding(window, self.orders, np.zeros(self.ar + 1), start, self.region)
 
 
-def climb(window: Window, orders: garch_kernel.Orders, start: Floats, region: Region) -> tuple[Floats, float]:
+def climb(window: Window, orders: Orders, start: Floats, region: Region) -> tuple[Floats, float]:
     """The peak of the likelihood uphill from `start`, and its height."""
-    # The errors and variances of the latest evaluation, which its derivatives reuse.
-    series: list[Floats] = []
+    peak, loglik = _newton(window.y, window.backcast, orders, start, region.bounds, region.a, region.b)
+    if math.isnan(loglik):
+        raise FitError("Newton's method did not converge")
+    return peak, loglik
 
-    def value(x: Floats) -> float:
-        nonlocal series
-        loglik, *series = garch_kernel.likelihood(x, orders, window.y, window.backcast)
-        return loglik
 
-    def derivatives(x: Floats) -> tuple[Floats, Floats]:
-        return garch_kernel.derivatives(x, orders, window.y, window.backcast, *series)
-
-    return maximise(value, derivatives, start, region)
+@kernel
+def _newton(
+    y: Floats, backcast: float, orders: Orders, start: Floats, bounds: Floats, a: Floats, b: Floats
+) -> tuple[Floats, float]:
+    """`newton.maximise`, compiled whole for this likelihood. The height is NaN if it did not converge."""
+    x = np.empty(len(start))
+    for i in range(len(x)):
+        x[i] = min(max(start[i], bounds[i, 0]), bounds[i, 1])
+    height, e, h, z = likelihood(x, orders, y, backcast)
+    for _ in range(MAX_STEPS):
+        gradient, hessian = derivatives(x, orders, y, backcast, e, h, z)
+        trial, promise, concave = step(x, gradient, hessian, bounds, a, b)
+        if not math.isfinite(promise + height):
+            break
+        reached, e, h, z = likelihood(trial, orders, y, backcast)
+        if is_last(promise, concave, reached - height):
+            return trial, reached
+        for _ in range(MAX_HALVINGS):
+            if reached > height + SUFFICIENT * promise:
+                break
+            for i in range(len(x)):
+                trial[i] = (x[i] + trial[i]) / 2
+            promise /= 2
+            reached, e, h, z = likelihood(trial, orders, y, backcast)
+        else:
+            break
+        x, height = trial, reached
+    return x, np.nan
 
 
 def climb_holding(
-    window: Window, orders: garch_kernel.Orders, held: Floats, start: Floats, region: Region
+    window: Window, orders: Orders, held: Floats, start: Floats, region: Region
 ) -> tuple[Floats, float]:
     """`climb`, with the first parameters fixed at `held`. `start`, `region` and the peak cover the rest."""
     bounds = np.vstack([np.column_stack([held, held]), region.bounds])

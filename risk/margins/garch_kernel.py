@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from tailwatch.risk.margins.density import density_derivatives, log_density
+from tailwatch.risk.margins.density import density_derivatives, total_log_density
 from tailwatch.risk.margins.window import mean_errors, mean_slopes
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
-from tailwatch.risk.numerics.elementary import dot, fma, log, total
+from tailwatch.risk.numerics.elementary import dot, fma, total_log
+from tailwatch.risk.numerics.products import weighted_products
 
 Orders = tuple[int, int, int, int]
 
@@ -103,11 +104,10 @@ def likelihood(x: Floats, orders: Orders, y: Floats, backcast: float) -> tuple[f
     ar, p, o, q = orders
     e = mean_errors(y, x[: ar + 1])
     h = variances(x[ar + 1 :], orders, e, backcast)
-    z, logs = np.empty(len(e)), np.empty(len(e))
+    z = np.empty(len(e))
     for t in range(len(e)):
         z[t] = e[t] / math.sqrt(h[t])
-        logs[t] = log(h[t])
-    return total(log_density(z, x[ar + 2 + p + o + q :])) - total(logs) / 2, e, h, z
+    return total_log_density(z, x[ar + 2 + p + o + q :]) - total_log(h[:-1]) / 2, e, h, z
 
 
 @kernel
@@ -170,13 +170,6 @@ def _add_variance_curvature(
 
 
 @kernel
-def _chain(row: Floats, count: int, via_e: Floats, via_h: Floats, de: Floats, dh: Floats) -> None:
-    """Sum daily derivatives by e and by h into derivatives by the first `count` parameters."""
-    for j in range(count):
-        row[j] = dot(via_h, dh[j]) + (dot(via_e, de[j]) if j < len(de) else 0.0)
-
-
-@kernel
 def derivatives(
     x: Floats, orders: Orders, y: Floats, backcast: float, e: Floats, h: Floats, z: Floats
 ) -> tuple[Floats, Floats]:
@@ -207,31 +200,34 @@ def chained(
     """
     days, gradient, hessian = len(z), np.zeros(len(x)), np.zeros((len(x), len(x)))
     f = density_derivatives(z, x[len(dh) :], gradient, hessian)
-    root, via_e, via_h, by_h = np.empty(days), np.empty(days), np.empty(days), np.empty(days)
-    by_ee, by_eh, by_hh = np.empty(days), np.empty(days), np.empty(days)
+    # Derivatives by e and by h: of the log density, and then of its derivative by each shape.
+    via_e, via_h = np.empty((len(f) - 1, days)), np.empty((len(f) - 1, days))
+    root, by_ee, by_eh, by_hh = np.empty(days), np.empty(days), np.empty(days), np.empty(days)
+    slope, curve, by_e, by_h = f[0], f[1], via_e[0], via_h[0]
     for t in range(days):
         root[t] = r = 1 / math.sqrt(h[t])
-        via_e[t], by_h[t] = f[0, t] * r, -(1 + z[t] * f[0, t]) * r * r / 2
+        by_e[t], by_h[t] = slope[t] * r, -(1 + z[t] * slope[t]) * r * r / 2
     for t in range(days):
         r2 = root[t] * root[t]
-        by_ee[t] = f[1, t] * r2
-        by_eh[t] = -(f[0, t] + z[t] * f[1, t]) * r2 * root[t] / 2
-        by_hh[t] = (2 + z[t] * (3 * f[0, t] + z[t] * f[1, t])) * r2 * r2 / 4
-    for t in range(days if bend else 0):
-        by_hh[t] += bend * by_h[t] * root[t] * root[t]
-    _chain(gradient, len(dh), via_e, by_h, de, dh)
+        by_ee[t] = curve[t] * r2
+        by_eh[t] = -(slope[t] + z[t] * curve[t]) * r2 * root[t] / 2
+        by_hh[t] = ((2 + z[t] * (3 * slope[t] + z[t] * curve[t])) * r2 / 4 + bend * by_h[t]) * r2
+    for i in range(1, len(via_e)):
+        mixed, own_e, own_h = f[1 + i], via_e[i], via_h[i]
+        for t in range(days):
+            own_e[t] = mixed[t] * root[t]
+            own_h[t] = -own_e[t] * z[t] * root[t] / 2
+    ones = np.ones(days)
+    on_h, on_e = weighted_products(ones, via_h, dh, False), weighted_products(ones, via_e, de, False)
+    for i in range(len(via_e)):
+        row = hessian[len(dh) + i - 1] if i else gradient
+        for j in range(len(dh)):
+            row[j] = on_h[i, j] + (on_e[i, j] if j < len(de) else 0.0)
+    hh, ee = weighted_products(by_hh, dh, dh, True), weighted_products(by_ee, de, de, True)
+    he = weighted_products(by_eh, dh, de, False)
     for i in range(len(dh)):
-        for t in range(days):
-            via_e[t], via_h[t] = by_eh[t] * dh[i, t], by_hh[t] * dh[i, t]
-        if i < len(de):
-            for t in range(days):
-                via_e[t] += by_ee[t] * de[i, t]
-                via_h[t] += by_eh[t] * de[i, t]
-        _chain(hessian[i], i + 1, via_e, via_h, de, dh)
-    for i in range(len(dh), len(x)):
-        mixed = f[2 + i - len(dh)]
-        for t in range(days):
-            via_e[t] = mixed[t] * root[t]
-            via_h[t] = -mixed[t] * z[t] * root[t] * root[t] / 2
-        _chain(hessian[i], len(dh), via_e, via_h, de, dh)
+        for j in range(i + 1):
+            hessian[i, j] = hh[i, j] + (he[i, j] if j < len(de) else 0.0)
+            if i < len(de):
+                hessian[i, j] += he[j, i] + ee[i, j]
     return gradient, hessian, by_h

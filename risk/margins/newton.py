@@ -63,7 +63,7 @@ def maximise(
         if not math.isfinite(promise + height):
             break
         reached = value(trial)
-        if promise < (TOLERANCE if concave else DAMPED_TOLERANCE) and reached > height - TOLERANCE:
+        if is_last(promise, concave, reached - height):
             return trial, reached
         for _ in range(MAX_HALVINGS):
             if reached > height + SUFFICIENT * promise:
@@ -74,6 +74,12 @@ def maximise(
             break
         x, height = trial, reached
     raise FitError("Newton's method did not converge")
+
+
+@kernel
+def is_last(promise: float, concave: bool, gain: float) -> bool:
+    """Whether a step ends the climb."""
+    return promise < (TOLERANCE if concave else DAMPED_TOLERANCE) and gain > -TOLERANCE
 
 
 @kernel

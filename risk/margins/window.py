@@ -36,9 +36,7 @@ class Window:
     @classmethod
     def of(cls, returns: Floats, ar: int) -> Self:
         """Centred on the returns' average."""
-        y, centre, scale = standardised(returns)
-        mean = _least_squares(y, ar)
-        return cls(y, centre, scale, ar, mean, _backcast(y, mean))
+        return cls(*_about_average(returns, ar))
 
     @classmethod
     def about_zero(cls, returns: Floats, ar: int) -> Self:
@@ -57,7 +55,8 @@ class Window:
 
     def next_mean(self, mean: Floats) -> float:
         """Tomorrow's expected y."""
-        return float(mean[0] + mean[1:] @ self.y[: -self.ar - 1 : -1])
+        mu, *lags = mean.tolist()
+        return mu + sum(weight * self.y.item(-lag) for lag, weight in enumerate(lags, start=1))
 
     def simulate(self, mean: Floats, errors: Floats) -> Floats:
         """Returns as fractions, from errors in standard units. Both are shaped (days, paths)."""
@@ -74,6 +73,13 @@ class Window:
     def standard(self, mean: list[float]) -> list[float]:
         """The inverse of `natural`."""
         return [(mean[0] - self.centre * (1 - sum(mean[1:]))) / self.scale, *mean[1:]]
+
+
+@kernel
+def _about_average(returns: Floats, ar: int) -> tuple[Floats, float, float, int, Floats, float]:
+    y, centre, scale = standardised(returns)
+    mean = _least_squares(y, ar)
+    return y, centre, scale, ar, mean, _backcast(y, mean)
 
 
 @kernel

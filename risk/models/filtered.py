@@ -35,7 +35,7 @@ class ShockModel(Forecaster):
     def scenarios(self, horizon: int) -> Floats:
         if horizon == 1:
             return self.marginals.next_day(self._shocks(self._points()))
-        if self.sampling.pooled and not self._has_memory:
+        if self.sampling.fast and not self._has_memory:
             return self.marginals.pooled(self._pool, self.sampling.offsets(horizon))
         if len(self._days) < horizon:
             self._days = list(self._paths(self.sampling.path(len(self.marginals.live), horizon)))

@@ -8,13 +8,14 @@ import numpy as np
 
 from tailwatch.config.errors import InputError
 from tailwatch.config.precision import pooled_paths
+from tailwatch.risk.block import WIDE
 from tailwatch.risk.factors import Ints
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.models.normal import NormalReturns
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import expm1
-from tailwatch.risk.points import PathPoints, Points, pool_offsets, pool_points, sobol_points
+from tailwatch.risk.points import PathPoints, Points, mirrored_points, pool_offsets, pool_points, sobol_points
 from tailwatch.risk.positions import MAX_LOG_RETURN
 from tailwatch.risk.record import OK
 
@@ -25,15 +26,18 @@ ReturnDistribution = Scenarios | NormalReturns
 class Sampling:
     """Where a block's random points come from.
 
-    Each day of a path has fresh points, unless paths are `pooled`: then one day's scenarios are made once,
-    and dealt to the days of all the paths. That is so much cheaper that there can be more paths.
+    Each day of a path has fresh points, unless the numerics are `fast`. Then paths are pooled: one day's
+    scenarios are made once, and dealt to the days of all the paths. That is so much cheaper that there
+    can be more paths. And a wide book's points are mirrored, so that two scenarios share a matrix product.
     """
 
     draws: int
     seed: int
-    pooled: bool = False
+    fast: bool = False
 
     def points(self, assets: int) -> Points:
+        if self._mirrors(assets):
+            return mirrored_points(self.draws, assets, self.seed)
         return sobol_points(self.draws, assets, self.seed, 0)
 
     def path(self, assets: int, days: int) -> PathPoints:
@@ -42,14 +46,17 @@ class Sampling:
     def book_path(self, days: int) -> PathPoints:
         """The points of one series, such as a book's P&L. They are cheap, so as many as pooled paths."""
         return PathPoints(
-            pooled_paths(self.draws) if self.pooled and days > 1 else self.draws, 1, self.seed, days
+            pooled_paths(self.draws) if self.fast and days > 1 else self.draws, 1, self.seed, days
         )
 
     def pool(self, assets: int) -> Points:
-        return pool_points(pooled_paths(self.draws), assets, self.seed)
+        return pool_points(pooled_paths(self.draws), assets, self.seed, self._mirrors(assets))
 
     def offsets(self, days: int) -> Ints:
         return pool_offsets(pooled_paths(self.draws), self.seed)[:days]
+
+    def _mirrors(self, assets: int) -> bool:
+        return self.fast and assets > WIDE
 
 
 class Forecaster(ABC):

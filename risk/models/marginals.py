@@ -10,7 +10,7 @@ from tailwatch.risk.factors import Ints
 from tailwatch.risk.margins.base import Margin
 from tailwatch.risk.margins.fitted import CONSTANT
 from tailwatch.risk.margins.pooled import sum_pooled
-from tailwatch.risk.margins.scores import ScoreReader, score_reader
+from tailwatch.risk.margins.scores import ShockTables
 from tailwatch.risk.models.forecasters import grow, simple_returns
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.record import Record, joined
@@ -62,8 +62,8 @@ class Marginals:
         return aligned([self.margins[asset].residuals for asset in self.live], self.picks)
 
     @cached_property
-    def _score_readers(self) -> list[ScoreReader]:
-        return [score_reader(self.margins[asset]) for asset in self.live]
+    def _tables(self) -> ShockTables:
+        return ShockTables([self.margins[asset] for asset in self.live])
 
     def shocks(self, u: Floats) -> Floats:
         """Each margin's quantiles at its column of probabilities."""
@@ -74,9 +74,7 @@ class Marginals:
 
     def shocks_at_scores(self, scores: Floats) -> Floats:
         """The same from normal scores in column order, which it overwrites."""
-        for replace_scores, column in zip(self._score_readers, scores.T, strict=True):
-            replace_scores(column)
-        return scores
+        return self._tables.read(scores)
 
     def next_day(self, shocks: Floats) -> Floats:
         """Tomorrow's simple returns. It may overwrite `shocks`."""

@@ -31,7 +31,7 @@ def inlined(function: Function) -> Function:
 
 def reduction(function: Function) -> Function:
     """Compile a sum whose terms may be added in another order, which is fixed for each type of processor."""
-    return _compiled(function, fastmath={"reassoc"})
+    return _compiled(function, fastmath={"reassoc", "contract"})
 
 
 def _compiled(function: Function, **options: Any) -> Function:

@@ -13,7 +13,7 @@ from numba import float64
 from numba.extending import intrinsic
 
 from tailwatch.risk.numerics.arrays import Floats
-from tailwatch.risk.numerics.compiled import inlined, reduction
+from tailwatch.risk.numerics.compiled import inlined, kernel, reduction
 
 # log 2 in two parts, the first so short that its product with an exponent is exact.
 LOG2_HIGH = 0.6931471803691238
@@ -108,3 +108,16 @@ def total(a: Floats) -> float:
     for i in range(len(a)):
         result += a[i]
     return result
+
+
+@kernel
+def total_log(a: Floats) -> float:
+    """The sum of the logarithms of numbers between 1e-75 and 1e75. Four share each logarithm."""
+    quarter = len(a) // 4
+    second, third, fourth = a[quarter:], a[2 * quarter :], a[3 * quarter :]
+    logs, rest = np.empty(quarter), 1.0
+    for i in range(quarter):
+        logs[i] = log(a[i] * second[i] * (third[i] * fourth[i]))
+    for i in range(4 * quarter, len(a)):
+        rest *= a[i]
+    return total(logs) + log(rest)

@@ -1,7 +1,10 @@
-"""Smooth functions as tables of polynomials, for when one function is wanted at thousands of points.
+"""Smooth functions as tables of cubics, for when one function is wanted at thousands of points.
 
-The pieces are `WIDTH` wide, so a function must vary on a scale of about one. Its table is then good to
-1e-11, and is read several times faster than a distribution function or a quantile is computed.
+A function must vary on a scale of about one. Its table is then good to about 1e-8, and is read several
+times faster than a distribution function or a quantile is computed.
+
+The function is evaluated only at `NODES` points in each span of `WIDTH`. The polynomial through those
+is then cut into `CUBICS` pieces, which are quicker to read.
 """
 
 import math
@@ -14,33 +17,46 @@ from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import fma
 
-WIDTH = 0.25
-TERMS = 8
+WIDTH = 0.5
+NODES = 9
+CUBICS = 8
 # Points are read in runs of this many, whose working arrays stay in the processor's first cache.
-RUN = 1024
+RUN = 256
 
-# Chebyshev's nodes within a piece, from -1/2 to 1/2, and the matrix from their values to coefficients.
-WITHIN = -np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS) / 2
-TO_COEFFICIENTS = np.ascontiguousarray(np.linalg.inv(np.vander(WITHIN)).T)
+
+def _chebyshev(count: int) -> Floats:
+    """Chebyshev's nodes between 0 and 1."""
+    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+
+
+def _to_cubics() -> Floats:
+    """The matrix from a span's values at its nodes to its cubics' coefficients, the highest power first."""
+    places = (np.arange(CUBICS)[:, None] + _chebyshev(4)) / CUBICS
+    values = np.vander(2 * places.ravel() - 1, NODES) @ np.linalg.inv(np.vander(2 * WITHIN - 1))
+    cubics = np.linalg.inv(np.vander(_chebyshev(4))) @ values.reshape(CUBICS, 4, NODES)
+    return np.ascontiguousarray(cubics.reshape(-1, NODES).T)
+
+
+WITHIN = _chebyshev(NODES)
+TO_CUBICS = _to_cubics()
 
 
 class Piecewise(NamedTuple):
-    """`TERMS` coefficients for each piece from `start` on, the highest power first."""
+    """Four coefficients for each piece from `start` on, the highest power first."""
 
     start: float
     coefficients: Floats
 
     @classmethod
-    def of(cls, function: Callable[[Floats], Floats], low: float, high: float, joint: float = 0.0) -> Self:
-        """The table from `low` to `high`. Two pieces meet at `joint`, where the function may have a kink.
+    def of(cls, function: Callable[[Floats], Floats], low: float, high: float) -> Self:
+        """The table from `low` to `high`. Two spans meet at zero, where the function may have a kink.
 
         >>> table, x = Piecewise.of(np.exp, 0, 1), np.array([0.0, 1.0])
-        >>> table.apply(x).round(9)
-        array([1.        , 2.71828183])
+        >>> table.apply(x).round(6)
+        array([1.      , 2.718282])
         """
-        first, last = math.floor((low - joint) / WIDTH), math.floor((high - joint) / WIDTH)
-        values = function(_nodes(joint, first, last + 1 - first))
-        return cls(joint + first * WIDTH, values.reshape(-1, TERMS).dot(TO_COEFFICIENTS).ravel())
+        first, last = math.floor(low / WIDTH), math.floor(high / WIDTH)
+        return cls(first * WIDTH, cubics(function(nodes(first * WIDTH, last + 1 - first))))
 
     def apply(self, x: Floats) -> Floats:
         """Overwrite a contiguous array with the function's values. Beyond the table they are level."""
@@ -64,29 +80,45 @@ def _look_up_sums(start: float, coefficients: Floats, rows: Floats, shifts: Floa
 
 
 @kernel
-def _nodes(joint: float, first: int, pieces: int) -> Floats:
-    nodes = np.empty(pieces * TERMS)
-    for piece in range(pieces):
-        for node in range(TERMS):
-            nodes[piece * TERMS + node] = joint + (first + piece + 0.5 + WITHIN[node]) * WIDTH
-    return nodes
+def nodes(start: float, spans: int) -> Floats:
+    """Where a table of so many spans needs its function's values."""
+    places = np.empty(spans * NODES)
+    for span in range(spans):
+        for node in range(NODES):
+            places[span * NODES + node] = start + (span + WITHIN[node]) * WIDTH
+    return places
+
+
+@kernel
+def cubics(values: Floats) -> Floats:
+    """A table's coefficients, from its function's values at the `nodes`."""
+    coefficients = np.empty(len(values) // NODES * 4 * CUBICS)
+    for span in range(len(values) // NODES):
+        given, found = values[span * NODES :], coefficients[span * 4 * CUBICS :]
+        for term in range(4 * CUBICS):
+            coefficient = 0.0
+            for node in range(NODES):
+                coefficient = fma(given[node], TO_CUBICS[node, term], coefficient)
+            found[term] = coefficient
+    return coefficients
 
 
 @kernel
 def look_up(start: float, coefficients: Floats, x: Floats) -> None:
     """`Piecewise.apply`, for a flat array. NaN stays NaN."""
-    end, firsts = len(coefficients) // TERMS * (1 - 1e-15), np.empty(RUN, np.uint32)
+    end, pieces, found = len(coefficients) // 4 * (1 - 1e-15), np.empty(RUN, np.uint32), np.empty(4 * RUN)
     for begin in range(0, len(x), RUN):
         run = x[begin : begin + RUN]
-        # The first loop can vectorise, and the second cannot.
         for i in range(len(run)):
-            place = (run[i] - start) * (1 / WIDTH)
+            place = (run[i] - start) * (CUBICS / WIDTH)
             place = 0.0 if place < 0 else end if place > end else place
             piece = np.int32(place if place > 0 else 0.0)
-            run[i], firsts[i] = place - piece - 0.5, TERMS * piece
+            run[i], pieces[i] = place - piece, piece
+        # The copying has a loop of its own, so that the arithmetic before and after it can vectorise.
         for i in range(len(run)):
-            first, offset = np.uint64(firsts[i]), run[i]
-            value = coefficients[first]
-            for term in range(1, TERMS):
-                value = fma(value, offset, coefficients[first + np.uint64(term)])
-            run[i] = value
+            k = 4 * np.int64(pieces[i])
+            cubic = coefficients[k], coefficients[k + 1], coefficients[k + 2], coefficients[k + 3]
+            found[4 * i], found[4 * i + 1], found[4 * i + 2], found[4 * i + 3] = cubic
+        for i in range(len(run)):
+            value = fma(found[4 * i], run[i], found[4 * i + 1])
+            run[i] = fma(fma(value, run[i], found[4 * i + 2]), run[i], found[4 * i + 3])

@@ -10,7 +10,7 @@ from tailwatch.risk.copulas import elliptical, family
 from tailwatch.risk.copulas.correlation import MIN_EIGENVALUE, conditioned, targeted
 from tailwatch.risk.copulas.draws import facing
 from tailwatch.risk.copulas.polynomials import log_polynomial
-from tailwatch.risk.points import sobol_points
+from tailwatch.risk.points import mirrored_points, sobol_points
 from tests.risk.copulas.cases import equicorrelation, fit, t_uniforms
 
 ARCHIMEDEAN = ("clayton", "gumbel", "frank", "survival-clayton")
@@ -29,10 +29,13 @@ def test_normal_scores_are_those_of_the_sample(copula):
 
 
 @pytest.mark.parametrize("df", [5.0, math.inf])
-def test_a_triangular_product_draws_what_the_full_factor_does(df):
+@pytest.mark.parametrize(
+    ("made", "draws"), [(sobol_points, 1024), (mirrored_points, 1024), (mirrored_points, 1025)]
+)
+def test_a_triangular_product_draws_what_the_full_factor_does(df, made, draws):
     size = elliptical.MANY_ASSETS + 7
     lower = np.linalg.cholesky(targeted(np.random.default_rng(0).normal(0.5, 1, (200, size))))
-    points = sobol_points(1024, size, 0)
+    points = made(draws, size, 0)
     plain = elliptical.draw(facing(lower), df, points)
     np.testing.assert_allclose(elliptical.draw_facing(lower, df, points), plain, atol=1e-11)
 

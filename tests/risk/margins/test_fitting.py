@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import arrays
 
 from tailwatch.config.errors import InputError
 from tailwatch.config.margins import VOLATILITIES, MarginSpec
-from tailwatch.risk.margins import candidates, fit_margin, information, newton, standard_errors, with_tails
+from tailwatch.risk.margins import candidates, fit_margin, garch, information, standard_errors, with_tails
 from tests.risk.margins.series import gjr_returns, real_returns
 
 SPEC = MarginSpec()
@@ -98,7 +98,7 @@ def test_a_failed_refit_restarts_from_scratch():
 
 def test_arch_takes_over_where_newton_fails(monkeypatch):
     expected = fit_margin(RETURNS, SPEC).record
-    monkeypatch.setattr(newton, "MAX_STEPS", 1)
+    monkeypatch.setattr(garch, "_newton", lambda *given: (None, np.nan))
     record = fit_margin(RETURNS, SPEC).record
     assert (record.status, record.loglik) == ("fallback:arch", pytest.approx(expected.loglik, abs=0.01))
 
