@@ -84,23 +84,19 @@ def _made(draws: int, assets: int, seed: int, day: int) -> Points:
 
 
 @lru_cache(maxsize=CACHED_POOLS)
-def pool_points(paths: int, assets: int, seed: int, mirror: bool = False) -> Points:
+def pool_points(paths: int, assets: int, seed: int) -> Points:
     """Sobol points in a random order, from which every day of every pooled path is taken."""
-    points = _made(paths, assets, seed, day=1)
-    return _mirrored(points) if mirror else points
+    return _made(paths, assets, seed, day=1)
 
 
 @lru_cache(maxsize=CACHED_PATHS)
 def mirrored_points(draws: int, assets: int, seed: int) -> Points:
     """The first day's points, with antithetic pairs in every coordinate but the first."""
-    return _mirrored(_made(draws, assets, seed, day=0))
-
-
-def _mirrored(points: Points) -> Points:
-    rest = points.uniform[:, 1:]
+    cube = _made(draws, assets, seed, day=0).uniform
+    rest = cube[:, 1:]
     rest[::2] = rest[: len(rest[::2])].copy("F")
     rest[1::2] = 1 - rest[:-1:2]
-    return Points(points.uniform, mirrored=True)
+    return Points(cube, mirrored=True)
 
 
 @lru_cache(maxsize=CACHED_PATHS)

@@ -80,6 +80,10 @@ class Copula(ABC):
         """Φ⁻¹ of `sample`, in column order, if the family has a way to them that is quicker than `sample`."""
         return None
 
+    def shock_quantiles(self, u: Floats) -> Floats | None:
+        """For a family `on_shocks`, each asset's quantiles at the probabilities u, if it has a formula."""
+        return None
+
     @abstractmethod
     def sample_given(self, asset: int, value: float, points: Points) -> Floats:
         """Tomorrow's scenarios, given that column `asset` takes `value`."""

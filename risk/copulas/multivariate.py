@@ -14,6 +14,7 @@ from tailwatch.risk.copulas.draws import with_column
 from tailwatch.risk.copulas.dynamic import Dynamic
 from tailwatch.risk.copulas.recursion import MAX_SKEW_SHARE, DccRecursion
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.special import t_ppf
 from tailwatch.risk.points import Points
 from tailwatch.risk.record import Record
 
@@ -30,6 +31,9 @@ class MultivariateStudent(Dynamic):
 
     on_shocks = True
     has_df = True
+
+    def shock_quantiles(self, u: Floats) -> Floats | None:
+        return np.array([math.sqrt(1 - 2 / self.df) * t_ppf(u, self.df)] * self.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +83,9 @@ class MultivariateSkewT(MultivariateStudent):
         centre, scale, skew = self._law()
         others = asymmetric.draw_given(scale, skew, self.df, asset, value - centre[asset], points)
         return with_column(others + np.delete(centre, asset), asset, value)
+
+    def shock_quantiles(self, u: Floats) -> None:
+        return None
 
     def tail_dependence(self) -> None:
         return None

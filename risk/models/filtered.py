@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from tailwatch.risk.copulas.base import Copula
+from tailwatch.risk.margins.extremes import extreme_probabilities
 from tailwatch.risk.models.forecasters import Forecaster, Sampling
 from tailwatch.risk.models.marginals import Marginals
 from tailwatch.risk.models.normal import NormalReturns
@@ -36,7 +37,9 @@ class ShockModel(Forecaster):
         if horizon == 1:
             return self.marginals.next_day(self._shocks(self._points()))
         if self.sampling.fast and not self._has_memory:
-            return self.marginals.pooled(self._pool, self.sampling.offsets(horizon))
+            offsets = self.sampling.offsets(horizon)
+            extremes = self._quantiles(extreme_probabilities(len(self._pool), offsets))
+            return self.marginals.pooled(self._pool, offsets, extremes)
         if len(self._days) < horizon:
             self._days = list(self._paths(self.sampling.path(len(self.marginals.live), horizon)))
         return self.marginals.compounded(self._days[:horizon])
@@ -49,6 +52,10 @@ class ShockModel(Forecaster):
     @cached_property
     def _pool(self) -> Floats:
         return self._shocks(self.sampling.pool(len(self.marginals.live)))
+
+    def _quantiles(self, u: Floats) -> Floats | None:
+        """Those of each live asset's shock. None if they are not known, or no shock can be a freak."""
+        return None
 
     def _points(self) -> Points:
         return self.sampling.points(len(self.marginals.live))
@@ -88,6 +95,9 @@ class Univariate(ShockModel):
     def _shocks(self, points: Points) -> Floats:
         return self.marginals.shocks(points.uniform)
 
+    def _quantiles(self, u: Floats) -> Floats | None:
+        return self.marginals.quantiles(u)
+
     def stressed(self, asset: int, log_return: float) -> Floats:
         return self._pinned(self._shocks(self._points()), asset, log_return)
 
@@ -102,6 +112,9 @@ class UnivariateNormal(Univariate):
 
     def _shocks(self, points: Points) -> Floats:
         return points.normal[:, : len(self.marginals.live)].copy("F")
+
+    def _quantiles(self, u: Floats) -> None:
+        return None
 
 
 @dataclass
@@ -127,6 +140,9 @@ class CopulaModel(ShockModel):
         if scores is None:
             return self._as_shocks(self.copula.sample(points))
         return self.marginals.shocks_at_scores(scores)
+
+    def _quantiles(self, u: Floats) -> Floats | None:
+        return self.copula.shock_quantiles(u) if self.copula.on_shocks else self.marginals.quantiles(u)
 
     def _paths(self, days: Sequence[Points]) -> Iterator[Floats]:
         if self._has_memory:

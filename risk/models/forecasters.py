@@ -28,7 +28,7 @@ class Sampling:
 
     Each day of a path has fresh points, unless the numerics are `fast`. Then paths are pooled: one day's
     scenarios are made once, and dealt to the days of all the paths. That is so much cheaper that there
-    can be more paths. And a wide book's points are mirrored, so that two scenarios share a matrix product.
+    can be more paths. A wide book's next day has mirrored points, so two scenarios share a matrix product.
     """
 
     draws: int
@@ -36,7 +36,7 @@ class Sampling:
     fast: bool = False
 
     def points(self, assets: int) -> Points:
-        if self._mirrors(assets):
+        if self.fast and assets > WIDE:
             return mirrored_points(self.draws, assets, self.seed)
         return sobol_points(self.draws, assets, self.seed, 0)
 
@@ -50,13 +50,10 @@ class Sampling:
         )
 
     def pool(self, assets: int) -> Points:
-        return pool_points(pooled_paths(self.draws), assets, self.seed, self._mirrors(assets))
+        return pool_points(pooled_paths(self.draws), assets, self.seed)
 
     def offsets(self, days: int) -> Ints:
         return pool_offsets(pooled_paths(self.draws), self.seed)[:days]
-
-    def _mirrors(self, assets: int) -> bool:
-        return self.fast and assets > WIDE
 
 
 class Forecaster(ABC):

@@ -1,7 +1,7 @@
 """The margins of a model's assets on one day, taken together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,7 @@ class Marginals:
     records: Sequence[Record]
     picks: Ints | None = None
     fixed: tuple[int, ...] = ()
+    _quantiles: dict[bytes, Floats] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @cached_property
     def live(self) -> list[int]:
@@ -72,6 +73,14 @@ class Marginals:
             shocks[:, column] = self.margins[asset].shocks(u[:, column])
         return shocks
 
+    def quantiles(self, u: Floats) -> Floats:
+        """Each live margin's quantiles at the same probabilities, which every copula is apt to ask for."""
+        key = u.tobytes()
+        if key not in self._quantiles:
+            found = [self.margins[asset].shocks(u.ravel()) for asset in self.live]
+            self._quantiles[key] = np.reshape(found, (len(found), *u.shape))
+        return self._quantiles[key]
+
     def shocks_at_scores(self, scores: Floats) -> Floats:
         """The same from normal scores in column order, which it overwrites."""
         return self._tables.read(scores)
@@ -95,13 +104,17 @@ class Marginals:
             )
         return simple_returns(returns)
 
-    def pooled(self, pool: Floats, offsets: Ints) -> Floats:
-        """`compounded`, where day d's shocks are the rows of `pool` from `offsets[d]` on, in a ring."""
+    def pooled(self, pool: Floats, offsets: Ints, extremes: Floats | None) -> Floats:
+        """`compounded`, where day d's shocks are the rows of `pool` from `offsets[d]` on, in a ring.
+
+        `extremes` has each live asset's quantiles at `extreme_probabilities`, if they are known.
+        """
         returns, assets = np.empty((len(pool), len(self.margins)), order="F"), len(self.margins)
         for asset in set(range(assets)) - set(self.live):
             returns[:, asset] = len(offsets) * self.means[asset]
         for column, asset in enumerate(self.live):
-            sum_pooled(self.margins[asset], pool[:, column], offsets, returns[:, asset])
+            own = None if extremes is None else extremes[column]
+            sum_pooled(self.margins[asset], pool[:, column], offsets, own, returns[:, asset])
         grow(returns.T, np.zeros(assets), np.ones(assets))
         return returns
 

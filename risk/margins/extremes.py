@@ -1,0 +1,96 @@
+"""The most extreme shocks of a pool, made anew for each day of the paths.
+
+Every day uses each of a pool's rows once. Left as they are, one freak shock would be in as many paths as
+there are days, and could fill the tail. So on each day, the shock of rank k from either end of n is moved
+to its law's quantile at (k + v) / n, where the days' v are spread evenly between 0 and 1.
+
+Shocks that lie close together share their moves. Otherwise two assets that move almost alike could swap
+ranks, and be torn apart.
+"""
+
+import math
+
+import numpy as np
+
+from tailwatch.risk.factors import Ints
+from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.compiled import inlined, kernel
+from tailwatch.risk.numerics.elementary import exp
+
+# So many shocks at each end are moved.
+RANKS = 32
+# Shocks are close if they differ by about this share of the usual gap between the two most extreme.
+CLOSE = 0.55
+# These keep the weights finite where extremes tie, and normal floats where they lie far apart.
+LEAST_GAP, FARTHEST = 1e-9, -50.0
+GOLDEN = (math.sqrt(5) - 1) / 2
+# The pool is searched in runs of this many, of which most hold no extreme.
+RUN = 32
+
+
+def extreme_probabilities(paths: int, offsets: Ints) -> Floats:
+    """Where `renewed` needs a law's quantiles, shaped (ends, 1 + days, ranks). The first v is one half."""
+    spread = ((offsets[0] + 0.5) / paths + GOLDEN * np.arange(len(offsets))) % 1
+    tails = (np.arange(RANKS) + np.r_[0.5, spread][:, None]) / paths
+    return np.array([tails, 1 - tails])
+
+
+@kernel
+def renewed(pool: Floats, quantiles: Floats) -> tuple[Ints, Floats]:
+    """The rows of the pool's extreme shocks, and their values on each day, shaped (days, rows)."""
+    days, ranks = quantiles.shape[1] - 1, quantiles.shape[2]
+    rows, values = np.empty((2, ranks), np.intp), np.zeros((days, 2, ranks))
+    shocks = np.empty(ranks)
+    for end in range(2):
+        own, targets = _lowest_rows(pool, 1.0 - 2 * end), quantiles[end]
+        for k in range(ranks):
+            rows[end, k], shocks[k] = own[k], pool[own[k]]
+        shares = _shares(shocks, max(CLOSE * abs(targets[0, 1] - targets[0, 0]), LEAST_GAP))
+        for day in range(days):
+            moved = values[day, end]
+            for j in range(ranks):
+                move, share = targets[1 + day, j] - shocks[j], shares[j]
+                for k in range(ranks):
+                    moved[k] += share[k] * move
+            for k in range(ranks):
+                moved[k] += shocks[k]
+    return rows.ravel(), values.reshape(days, 2 * ranks)
+
+
+@kernel
+def _shares(shocks: Floats, width: float) -> Floats:
+    """Entry (j, k) is the weight of shock j's move in that of shock k. Each column sums to one."""
+    shares, sums = np.empty((len(shocks), len(shocks))), np.zeros(len(shocks))
+    for j in range(len(shocks)):
+        share, shock = shares[j], shocks[j]
+        for k in range(len(shocks)):
+            share[k] = exp(max((shocks[k] - shock) ** 2 * (-0.5 / width**2), FARTHEST))
+            sums[k] += share[k]
+    for share in shares:
+        for k in range(len(shocks)):
+            share[k] /= sums[k]
+    return shares
+
+
+@kernel
+def _lowest_rows(pool: Floats, sign: float) -> Ints:
+    """The rows of the `RANKS` lowest values of `sign` times the pool, lowest first."""
+    rows, lowest = np.zeros(RANKS, np.intp), np.full(RANKS, np.inf)
+    for first in range(0, len(pool), RUN):
+        if _any_below(pool, first, sign, lowest[-1]):
+            for row in range(first, min(first + RUN, len(pool))):
+                value, rank = sign * pool[row], RANKS - 1
+                if value < lowest[rank]:
+                    while rank and value < lowest[rank - 1]:
+                        lowest[rank], rows[rank] = lowest[rank - 1], rows[rank - 1]
+                        rank -= 1
+                    lowest[rank], rows[rank] = value, row
+    return rows
+
+
+@inlined
+def _any_below(pool: Floats, first: int, sign: float, limit: float) -> bool:
+    start, found = np.uint64(min(first, len(pool) - RUN)), False
+    for i in range(RUN):
+        found |= sign * pool[start + np.uint64(i)] < limit
+    return found
