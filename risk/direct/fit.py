@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailwatch.risk.direct.legs import Legs
-from tailwatch.risk.direct.mean import drift_share, ridge_slopes, until_open
+from tailwatch.risk.direct.mean import Ridge, drift_share, until_open
 from tailwatch.risk.direct.volatility import (
     DAYS,
     MONTH,
@@ -51,11 +51,10 @@ class BookFit:
 
 def fit_book(legs: Legs, ranges: Floats, predictors: Floats, names: Sequence[str]) -> BookFit:
     """`ranges` are ln(high / low), or NaN, for each leg. `predictors` are the log returns of `names`."""
-    exposures, traded, ratios = legs.exposures, legs.days > 0, legs.variance_ratios()
+    exposures, ratios = legs.exposures, legs.variance_ratios()
     weights, stretch = np.minimum(2 * ratios, 1), np.sqrt(np.maximum(ratios, 1e-12))
-    means = legs.moves.sum(axis=0) / np.maximum(traded.sum(axis=0), 1)
-    drift = means * drift_share(legs.moves @ exposures)
-    centred = legs.moves - means * traded
+    observed, means, centred = _moves(legs)
+    drift = means * drift_share(observed)
     pnl = centred @ exposures / stretch
     size = float(np.sqrt(weights @ pnl**2 / (weights.sum() or 1)))
     if size <= CERTAIN * np.abs(exposures).sum():
@@ -65,40 +64,50 @@ def fit_book(legs: Legs, ranges: Floats, predictors: Floats, names: Sequence[str
     # A holding's weight as a regressor follows its share of the risk, so a negligible one has no say.
     # A predictor's move foretells more money when the book is volatile.
     lately = recent_size(np.abs(pnl), weights, MONTH)[1:, None]
-    regressors = np.column_stack(
-        [
-            _standard(centred) * np.sqrt(legs.shares),
-            _standard(weights * pnl) / 2,
-            _standard(predictors * lately),
-        ]
-    )
+    regressors = np.empty((len(pnl), len(drift) + 1 + len(names)), order="F")
+    holdings = _standard(centred, out=regressors[:, : len(drift)])
+    holdings *= np.sqrt(legs.shares)
+    regressors[:, len(drift)] = _standard(weights * pnl) / 2
+    regressors[:, len(drift) + 1 :] = _standard(predictors * lately)
     precisions = weights / (recent_size(np.abs(pnl), weights, WEEK)[:-1] ** 2 * np.maximum(ratios, 1))
     precisions *= weights.sum() / (precisions @ (pnl * stretch / size) ** 2)
-    slopes = ridge_slopes(regressors[:-1], centred[1:], exposures / size, precisions[1:])
-    foretold, due, coming = _foretold(regressors, slopes, legs)
+    later = (pnl * stretch)[1:]
+    ridge = Ridge(regressors, later / size, precisions[1:])
+    foretold, due, coming = _foretold(ridge, centred[1:], legs)
 
-    surprises = ((legs.moves - drift * traded) @ exposures - due) / stretch
+    surprises = (observed - legs.of_traded(drift * exposures) - due) / stretch
     terms = _terms(pnl, weights, legs, ranges) | _predictor_terms(predictors, names)
     volatility, found = fit_volatility(np.abs(surprises), weights, list(terms.values()))
     params = {"mean": float((drift + coming) @ exposures), "volatility": float(volatility[-1])}
     params |= {f"volatility[{name}]": slope for name, slope in zip(terms, found.tolist(), strict=True)}
-    on_predictors = slopes[0][len(drift) + 1 :] @ (slopes[1] @ (slopes[2] @ exposures))
-    params |= {f"mean[{name}]": slope for name, slope in zip(names, on_predictors.tolist(), strict=True)}
+    if names:
+        on_predictors = ridge.slopes(later[:, None])[len(drift) + 1 :, 0]
+        params |= {f"mean[{name}]": slope for name, slope in zip(names, on_predictors.tolist(), strict=True)}
     echoes = foretold / volatility[:-1]
     return BookFit(drift, coming, volatility, surprises / volatility[:-1], echoes, weights, params)
 
 
-def _foretold(regressors: Floats, slopes: list[Floats], legs: Legs) -> tuple[Floats, Floats, Floats]:
+def _moves(legs: Legs) -> tuple[Floats, Floats, Floats]:
+    """The book's P&L as it was observed, each factor's mean log return, and its log returns less that."""
+    moves = np.sqrt(legs.days)
+    moves *= legs.returns
+    observed, means = moves @ legs.exposures, moves.sum(axis=0) / np.maximum(legs.closes, 1)
+    moves -= means
+    moves *= legs.traded
+    return observed, means, moves
+
+
+def _foretold(ridge: Ridge, returns: Floats, legs: Legs) -> tuple[Floats, Floats, Floats]:
     """The P&L that each date foretold for the next; that which was due on each; and each factor's log return
     that is due on the coming date. Only the factors that were ever shut need following one by one."""
-    left, right, returns = slopes
-    shut = (legs.days == 0).any(axis=0)
-    targets = np.column_stack([returns @ (legs.exposures * ~shut), returns[:, shut]])
-    foretold = np.vstack([0 * targets[0], np.linalg.multi_dot([regressors, left, right, targets])])
-    due = until_open(foretold, np.column_stack([np.ones(len(legs.days)), legs.days[:, shut]]).copy("C"))
-    coming, amounts = regressors[-1] @ left @ right @ returns, np.r_[1, legs.exposures[shut]]
+    shut = legs.shut
+    foretold = ridge.foretold(np.vstack([returns @ (legs.exposures * ~shut), returns.T[shut]]).T)
+    open_on = np.ones(foretold.shape, bool)
+    open_on[:, 1:] = legs.traded[:, shut]
+    due = until_open(foretold, open_on)
+    coming, amounts = ridge.coming(returns), np.r_[1, legs.exposures[shut]]
     coming[shut] = due[-1, 1:]
-    return foretold[1:] @ amounts, due[:-1] @ amounts, coming
+    return foretold @ amounts, due[:-1] @ amounts, coming
 
 
 def _terms(pnl: Floats, weights: Floats, legs: Legs, ranges: Floats) -> dict[str, Term]:
@@ -129,13 +138,13 @@ def _activity(legs: Legs, ranges: Floats) -> tuple[Floats, Floats]:
     """
     sizes = np.abs(legs.returns)
     for column in np.flatnonzero(np.isfinite(ranges).any(axis=0)):
-        own, known = sizes[:, column], np.isfinite(ranges[:, column]) & (legs.days[:, column] > 0)
+        own, known = sizes[:, column], np.isfinite(ranges[:, column]) & legs.traded[:, column]
         spans = np.where(known, np.maximum(ranges[:, column], own), 0)
         recent = moving_average(spans, known.astype(np.float64), WEEK)[:-1]
         spans = np.minimum(spans, np.maximum(MOST_RANGE * recent, USUAL_RANGE * own))
         if prior := RANGE_DAYS * own.mean():
             own[known] = spans[known] * (own @ known + prior) / (spans.sum() + USUAL_RANGE * prior)
-    traded = (legs.days > 0) @ legs.shares
+    traded = legs.of_traded(legs.shares)
     moved = sizes @ np.abs(legs.exposures)
     return np.divide(moved, traded, out=np.zeros(len(moved)), where=traded > 0), traded
 
@@ -152,8 +161,8 @@ def _predictor_terms(predictors: Floats, names: Sequence[str]) -> dict[str, Term
     return terms
 
 
-def _standard(values: Floats) -> Floats:
+def _standard(values: Floats, out: Floats | None = None) -> Floats:
     """Each column in standard deviations from its mean. One that never moves is zero."""
-    centred = values - values.mean(axis=0)
-    spreads = np.maximum(np.sqrt((centred**2).mean(axis=0)), 1e-300)
-    return np.asarray((centred / spreads).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS))
+    scores: Floats = np.subtract(values, values.mean(axis=0), out=out)
+    scores *= 1 / np.maximum(np.sqrt(np.vecdot(scores.T, scores.T) / len(scores)), 1e-300)
+    return scores.clip(-MOST_DEVIATIONS, MOST_DEVIATIONS, out=scores)

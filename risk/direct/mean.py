@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.direct.tridiagonal import Shifted
+from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.risk.numerics.compiled import kernel
 
 # The prior standard deviations of a slope that are averaged over: from no link to that of Tokyo to New York.
@@ -17,38 +18,69 @@ def drift_share(pnl: Floats) -> float:
     return signal / (signal + DRIFT_ERRORS**2 * float(pnl.var())) if signal else 0.0
 
 
-def ridge_slopes(regressors: Floats, returns: Floats, exposures: Floats, weights: Floats) -> list[Floats]:
-    """Matrices whose product is each factor's slopes on the regressors, shaped (regressors, factors).
+class Ridge:
+    """Regressions on the `regressors` of the date before. Those have one row more than what they explain.
 
-    `weights` are the precisions of the book's P&L, `returns @ exposures`, whose standard deviation should
-    be near 1. Its slopes have a normal prior about zero. The result is the posterior mean over
-    `SLOPE_SIZES`, so regressors that foretell nothing are shrunk to nearly nothing, however many they are.
+    `weights` are the precisions of the book's `pnl`, whose standard deviation should be near 1. Its slopes
+    have a normal prior about zero. They are the posterior mean over `SLOPE_SIZES`, so regressors that
+    foretell nothing are shrunk to nearly nothing, however many they are. Any other series is shrunk alike.
     With more regressors than dates, the same is found from the products of the dates, which are fewer.
     """
-    roots = np.sqrt(weights)
-    scaled, pnl = regressors * roots[:, None], returns @ exposures * roots
-    by_dates = len(scaled) < scaled.shape[1]
-    values, vectors = np.linalg.eigh(scaled @ scaled.T if by_dates else scaled.T @ scaled)
-    values = np.maximum(values, 0)
-    squares = values * (pnl @ vectors) ** 2 if by_dates else (pnl @ scaled @ vectors) ** 2
-    precisions = values + SLOPE_SIZES[:, None] ** -2
-    totals = (squares / precisions - np.log(precisions * SLOPE_SIZES[:, None] ** 2)).sum(axis=1) / 2
-    chances = np.exp(totals - totals.max())
-    halves = vectors * np.sqrt(chances / chances.sum() @ (1 / precisions))
-    shrinkage = halves @ halves.T
-    return [scaled.T, shrinkage * roots, returns] if by_dates else [shrinkage, scaled.T * roots, returns]
+
+    def __init__(self, regressors: Floats, pnl: Floats, weights: Floats) -> None:
+        self._regressors, self._past, self._weights = regressors, regressors[:-1], weights[:, None]
+        self._by_dates, self._roots = len(pnl) < regressors.shape[1], np.sqrt(self._weights)
+        penalties = SLOPE_SIZES**-2
+        if self._by_dates:
+            self._products = regressors @ regressors.T
+            products = self._products[:-1, :-1] * self._roots
+            products *= self._roots.T
+            self._shifted = Shifted(products, penalties)
+            # This is the explained sum of squares less the whole one, which is the same for every size.
+            explained = -penalties * self._shifted.forms(pnl * self._roots[:, 0])
+        else:
+            scaled = self._past * self._roots
+            self._shifted = Shifted(scaled.T @ scaled, penalties)
+            explained = self._shifted.forms(pnl * weights @ self._past)
+        totals = (explained - self._shifted.log_determinants + min(self._past.shape) * np.log(penalties)) / 2
+        chances = np.exp(totals - totals.max())
+        self._chances = chances / chances.sum()
+
+    def slopes(self, series: Floats) -> Floats:
+        """Each column's slopes, shaped (regressors, series)."""
+        if self._by_dates:
+            return self._past.T @ self._over_dates(series)
+        return self._shifted.solve(self._past.T @ (series * self._weights), self._chances)
+
+    def foretold(self, series: Floats) -> Floats:
+        """`regressors @ slopes(series)`: what each date foretold of each column."""
+        if self._by_dates:
+            return self._products[:, :-1] @ self._over_dates(series)
+        return self._regressors @ self.slopes(series)
+
+    def coming(self, series: Floats) -> Floats:
+        """The last row of `foretold`, which takes one solve however many the series are."""
+        if self._by_dates:
+            return self._over_dates(self._products[:-1, -1:])[:, 0] @ series
+        on_dates = self._past @ self._shifted.solve(self._regressors[-1:].T, self._chances) * self._weights
+        return on_dates[:, 0] @ series
+
+    def _over_dates(self, series: Floats) -> Floats:
+        return self._roots * self._shifted.solve(self._roots * series, self._chances)
 
 
 @kernel
-def until_open(means: Floats, days: Floats) -> Floats:
-    """What was expected of a market while it was shut arrives with its next close.
+def until_open(foretold: Floats, traded: Flags) -> Floats:
+    """What is due on each date and the coming one, given what each date `foretold` for the next.
 
-    `means` has one row more than `days`. That row, the coming date's, gets all that is still to arrive.
+    What was expected of a market while it was shut arrives with its next close. The coming date gets all
+    that is still to arrive.
     """
-    due = means.copy()
-    for row in range(len(days)):
-        for factor in range(days.shape[1]):
-            if days[row, factor] == 0:
+    due = np.zeros((len(traded) + 1, traded.shape[1]))
+    for row in range(len(traded)):
+        for factor in range(traded.shape[1]):
+            due[row + 1, factor] = foretold[row, factor]
+            if not traded[row, factor]:
                 due[row + 1, factor] += due[row, factor]
                 due[row, factor] = 0
     return due

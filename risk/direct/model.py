@@ -11,11 +11,11 @@ from tailwatch.config.errors import InputError
 from tailwatch.risk.block import Risk
 from tailwatch.risk.direct.fit import BookFit, fit_book
 from tailwatch.risk.direct.legs import Legs
+from tailwatch.risk.direct.measures import measure_along
 from tailwatch.risk.direct.paths import summed_surprises
 from tailwatch.risk.direct.repeats import STALE_DATES, stale_columns, without_repeats
 from tailwatch.risk.direct.shape import smooth_quantiles
-from tailwatch.risk.measures import Scenarios
-from tailwatch.risk.models.forecasters import Sampling, grow
+from tailwatch.risk.models.forecasters import Sampling
 from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.risk.positions import FactorMap
 from tailwatch.risk.record import OK, STALE, Record, joined
@@ -28,12 +28,13 @@ STALE_PREDICTOR = "stale-predictor"
 
 
 class BookForecast(NamedTuple):
-    """Over a horizon: each factor's ordinary days' worth of variance and its expected move, and equally
-    likely values of the book's P&L beyond its mean."""
+    """Over a horizon: each factor's ordinary days' worth of variance, its expected move and its
+    covariance with the book, and equally likely values of the book's P&L beyond its mean."""
 
     legs: Legs
     days: Floats
     expected: Floats
+    with_book: Floats
     surprises: Floats
 
 
@@ -69,7 +70,7 @@ class Direct:
     def diversification(self, exposures: Floats) -> float:
         """The standard deviation of the book's P&L over the sum of its legs', on an ordinary day."""
         legs = self._fitted(exposures)[0]
-        gross = np.abs(legs.exposures) @ np.sqrt(legs.covariance.diagonal())
+        gross = np.abs(legs.exposures) @ np.sqrt(legs.variances)
         return float(np.sqrt(legs.variance) / gross) if gross else 1.0
 
     def risk(self, exposures: Floats, levels: tuple[float, ...], horizon: int) -> Risk:
@@ -78,29 +79,27 @@ class Direct:
         Each asset is revalued at its expected log return given the book's, so contributions sum to the
         totals and no long position loses more than it is worth.
         """
-        legs, days, expected, surprises = self.book_forecast(exposures, horizon)
-        covariance = legs.covariance_over(days)
-        with_book = covariance @ legs.exposures
+        legs, days, expected, with_book, surprises = self.book_forecast(exposures, horizon)
         variance = float(legs.exposures @ with_book)
 
         means, on_book = self.positions.log_returns(np.array([expected, with_book]))
-        variances = np.maximum(self.positions.variances(covariance), 0)
+        variances = _asset_variances(legs, days, self.positions)
         betas = on_book / variance if variance > 0 else np.zeros(len(means))
         # What an asset does apart from the book adds to its expected simple return.
         convexity = np.maximum(variances - betas**2 * variance, 0) / 2
-        returns = np.tile(surprises, (len(betas), 1))
-        grow(returns, means + convexity, betas)
-        risk = Scenarios(returns.T).risk(exposures, levels)
-        if horizon == 1:
-            risk = replace(risk, var_error=0 * risk.var, es_error=0 * risk.es)
+        risk = measure_along(surprises, means + convexity, betas, exposures, levels, drawn=horizon > 1)
         return _with_standalone(risk, exposures, means, np.sqrt(variances), surprises, variance)
 
     def book_forecast(self, exposures: Floats, horizon: int) -> BookForecast:
         legs, fit = self._fitted(exposures)
         days = self.schedule.over(horizon)[0] * horizon if self.schedule else np.full(len(fit.drift), horizon)
-        variance = float(legs.exposures @ (legs.covariance_over(days) @ legs.exposures))
-        surprises = self._surprises(fit, horizon) * np.sqrt(max(variance, 0) / (horizon * legs.variance))
-        return BookForecast(legs, days, (horizon * fit.drift + fit.foretold) * (days > 0), surprises)
+        with_book, expected = legs.with_book(days), (horizon * fit.drift + fit.foretold) * (days > 0)
+        stretch = np.sqrt(max(float(legs.exposures @ with_book), 0) / (horizon * legs.variance))
+        return BookForecast(legs, days, expected, with_book, self._surprises(fit, horizon) * stretch)
+
+    @cached_property
+    def _marked(self) -> tuple[Floats, Floats]:
+        return without_repeats(self.returns, self.days, self._prices)
 
     @cached_property
     def _prices(self) -> Flags:
@@ -118,10 +117,22 @@ class Direct:
             if not np.isfinite(exposures).all():
                 raise InputError(f"found exposures {exposures}; give a number for each asset")
             by_factor = self.positions.by_factor(exposures, self.days.shape[1])
-            legs = Legs(*without_repeats(self.returns, self.days, self._prices), by_factor)
+            legs = Legs(*self._marked, by_factor)
             predictors = np.nan_to_num(self.signals.predictors)
             self._fits[key] = legs, fit_book(legs, self.signals.ranges, predictors, self.signals.names)
         return self._fits[key]
+
+
+def _asset_variances(legs: Legs, days: Floats, positions: FactorMap) -> Floats:
+    """The variance of each asset's log return, which is that of its price and its exchange rates."""
+    rates = sorted({rate for route in positions.routes for rate, _ in route})
+    with_rate = dict(zip(rates, legs.covariances(rates, days), strict=True))
+    variances = (legs.variances * days)[: len(positions.routes)]
+    for asset, route in enumerate(positions.routes):
+        for rate, power in route:
+            with_route = sum(own * with_rate[rate][other] for other, own in route)
+            variances[asset] += power * (2 * with_rate[rate][asset] + with_route)
+    return np.maximum(variances, 0)
 
 
 def _with_standalone(

@@ -13,17 +13,25 @@ STALE_DATES = 10
 
 def without_repeats(returns: Floats, days: Floats, prices: Flags | bool = True) -> tuple[Floats, Floats]:
     """`returns` and `days`, as in `Legs`, with each run of zeros in the `prices` taken as a closure."""
-    still = (returns == 0) & (days > 0) & prices
-    pairs = still[1:] & still[:-1] & (np.count_nonzero(returns, axis=0) >= FEWEST_MOVES)
-    if not pairs.any():
+    moved, traded = returns != 0, days > 0
+    still = traded & ~moved & prices
+    pairs = still[1:] & still[:-1]
+    own = np.flatnonzero(pairs.any(axis=0))
+    own = own[moved[:, own].sum(axis=0, dtype=np.int32) >= FEWEST_MOVES]
+    if not len(own):
         return returns, days
-    own, returns, days = pairs.any(axis=0), returns.copy("K"), days.copy("K")
-    repeated: Flags = np.pad(pairs[:, own], ((1, 0), (0, 0))) | np.pad(pairs[:, own], ((0, 1), (0, 0)))
-    kept, counts = (days[:, own] > 0) & ~repeated, repeated.cumsum(axis=0)
-    skipped = np.diff(np.maximum.accumulate(counts * kept), axis=0, prepend=0)
-    spanned = np.where(kept, days[:, own] + variance_ratio(skipped + 1) - 1, 0)
-    returns[:, own] *= np.sqrt(days[:, own] / np.maximum(spanned, 1))
-    days[:, own] = spanned
+    repeated = np.zeros((len(own), len(days)), bool)
+    repeated[:, 1:] = pairs.T[own]
+    repeated[:, :-1] |= pairs.T[own]
+    # With the columns laid end to end, each repeat is spanned by the next close, if that is in its column.
+    repeats, closes = np.flatnonzero(repeated), np.flatnonzero(traded.T[own] & ~repeated)
+    following = np.append(closes, -1)[closes.searchsorted(repeats)]
+    ends, skipped = np.unique(following[following // len(days) == repeats // len(days)], return_counts=True)
+    returns, days, spanning = returns.copy("K"), days.copy("K"), (ends % len(days), own[ends // len(days)])
+    spanned = days[spanning] + variance_ratio(skipped + 1) - 1
+    returns[spanning] *= np.sqrt(days[spanning] / spanned)
+    days[spanning] = spanned
+    days[repeats % len(days), own[repeats // len(days)]] = 0
     return returns, days
 
 
@@ -32,5 +40,5 @@ def stale_columns(returns: Floats, days: Floats) -> Flags:
     recent = slice(-STALE_DATES, None)
     unmoved = (days[recent] > 0).sum(axis=0) > STALE_DATES / 2
     unmoved &= ~returns[recent].any(axis=0)
-    moves = np.count_nonzero(returns, axis=0)
+    moves = (returns != 0).sum(axis=0, dtype=np.int32)
     return (moves > 0) & (unmoved | ((moves < FEWEST_MOVES) & (days > 0).all(axis=0)))

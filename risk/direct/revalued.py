@@ -36,12 +36,13 @@ class RevaluedDirect:
         return self._of_factors.diversification(exposures @ self._loadings)
 
     def risk(self, exposures: Floats, levels: tuple[float, ...], horizon: int) -> Risk:
-        legs, days, expected, surprises = self._of_factors.book_forecast(exposures @ self._loadings, horizon)
+        by_factor = exposures @ self._loadings
+        legs, days, expected, with_book, surprises = self._of_factors.book_forecast(by_factor, horizon)
         rows, moves = _at_todays_volatility(legs), np.zeros((len(surprises), len(days)))
         for points in self.linear.sampling.book_path(horizon):
             moves += rows[(points.uniform[:, 0] * len(rows)).astype(np.intp)]
         moves *= np.sqrt(days / horizon)
-        drawn, with_book = moves @ legs.exposures, legs.covariance_over(days) @ legs.exposures
+        drawn = moves @ legs.exposures
         if (variance := legs.exposures @ with_book) > 0:
             fitted = np.sort(surprises)[drawn.argsort(kind="stable").argsort()]
             moves += np.outer(fitted - drawn, with_book / variance)
@@ -60,7 +61,7 @@ class RevaluedDirect:
 def _at_todays_volatility(legs: Legs) -> Floats:
     """The window's moves, centred and scaled factor by factor. Dates with a market shut are left out
     unless they are the greater part."""
-    traded, scaled = legs.days > 0, np.zeros(legs.returns.shape)
+    traded, scaled = legs.traded, np.zeros(legs.returns.shape)
     moving = np.flatnonzero(legs.sizes)
     for column in moving:
         sizes, weights = np.abs(legs.returns[:, column]), traded[:, column].astype(np.float64)

@@ -9,7 +9,6 @@ import pytest
 from tailwatch.config.models import Model
 from tailwatch.risk.block import WIDE
 from tailwatch.risk.direct.legs import Legs
-from tailwatch.risk.direct.mean import ridge_slopes
 from tailwatch.risk.engine import together
 from tailwatch.risk.engine.walk import walk
 from tailwatch.risk.margins import shared
@@ -56,22 +55,13 @@ def test_a_pooled_horizon_does_not_depend_on_the_others_and_dcc_is_not_pooled():
     assert [len(scenarios(alone, Model.named(name, 2), 2)) for name in ("t", "dcc-gaussian")] == [4096, 1024]
 
 
-def test_slopes_found_by_dates_are_those_found_by_regressors():
-    random = np.random.default_rng(0)
-    regressors, weights = random.normal(size=(30, 40)), random.uniform(0.5, 2, 30)
-    returns = 0.3 * regressors[:, :2] + random.normal(size=(30, 2))
-    by_dates = ridge_slopes(regressors, returns, np.ones(2), weights)
-    # Dates without weight change nothing but which way is taken.
-    padded = (np.pad(values, ((0, 20), (0, 0))) for values in (regressors, returns))
-    by_regressors = ridge_slopes(*padded, np.ones(2), np.pad(weights, (0, 20)))
-    np.testing.assert_allclose(np.linalg.multi_dot(by_dates), np.linalg.multi_dot(by_regressors), atol=1e-12)
-
-
 def test_a_wide_books_variance_on_dates_with_few_or_most_markets_shut():
     random, size = np.random.default_rng(0), WIDE + 20
     days = (random.random((60, size)) > np.tile([0, 0.03, 0.5, 0.97], 15)[:, None]).astype(float)
+    days[:, :10] = days[:, :1]
     legs = Legs(garch_returns(60, size) * days, days, random.normal(size=size))
-    plain = [legs.exposures @ (legs.covariance * np.outer(row, row)) @ legs.exposures for row in days]
+    covariance = legs.covariances(list(range(size)), np.ones(size))
+    plain = [legs.exposures @ (covariance * np.outer(row, row)) @ legs.exposures for row in days]
     np.testing.assert_allclose(legs.variance_ratios() * legs.variance, plain, rtol=1e-9)
 
 
