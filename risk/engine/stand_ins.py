@@ -10,12 +10,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
-from tailwatch.risk.engine.noise import normal_noise
+from tailwatch.risk.engine.noise import student_noise
+from tailwatch.risk.engine.peers import Peer, Peers
+from tailwatch.risk.engine.runs import runs
 from tailwatch.risk.factors import Factors, Ints
 from tailwatch.risk.numerics.arrays import Flags, Floats
-from tailwatch.risk.numerics.special import t_ppf
 
 PROXIED = "proxied"
 INDEX = "index of the other series"
@@ -35,16 +35,12 @@ LEARNING_DAYS = 6
 # Betas drift, so however many recent returns there are, they say no more about the past than so many.
 # What drift leaves open is put at this multiple of the usual beta, since calm spells hide a beta.
 STEADY_DAYS, CAUTION = 20, 1.35
-# A peer needs so many returns, and a squared t statistic this far above the best that luck would give.
-PEER_DAYS, PEER_MARGIN = 20, 6.0
 NOISE_DF = 5.0
 # The weights of past days in the guide's recent variance, as in RiskMetrics.
 RECENT = 0.94 ** np.arange(75)
 # The shares of own variance that are steady, that follow the guide's recent variance, and that follow its
 # move of the same day. The last makes wild days coincide, as they do in a t copula.
 STEADY, FOLLOWING, SAME_DAY = 0.375, 0.375, 0.25
-
-_Peer = tuple[int, float, float, Floats]
 
 
 @dataclass(frozen=True)
@@ -64,16 +60,16 @@ class StandIn:
 
 def absent(seen: Flags) -> Flags:
     """The rows before a column's first return, and those in its long gaps."""
-    rows = np.arange(len(seen))[:, None]
-    before = np.maximum.accumulate(np.where(seen, rows, -1))
-    after = np.minimum.accumulate(np.where(seen, rows, len(seen))[::-1])[::-1]
-    return (before < 0) | (after - before > LONG_GAP + 1)
+    gaps, (columns, starts, ends) = np.zeros(seen.shape, bool, "F"), runs(~seen)
+    for run in np.flatnonzero((starts == 0) | (ends - starts > LONG_GAP)):
+        gaps[starts[run] : ends[run], columns[run]] = True
+    return gaps
 
 
 def lacking(seen: Flags, window: int) -> Flags:
     """The entries of the last `window` rows that need a stand-in. `seen` flags all the rows' returns."""
-    needed = np.zeros((window, seen.shape[1]), bool)
-    short = np.flatnonzero(seen.sum(axis=0) < (1 - MOST_LACKING) * window)
+    needed = np.zeros((window, seen.shape[1]), bool, "F")
+    short = np.flatnonzero(seen.sum(axis=0, dtype=np.int32) < (1 - MOST_LACKING) * window)
     if len(short):
         gaps = absent(seen[:, short])[-window:]
         needed[:, short] = gaps & (gaps.mean(axis=0) > MOST_LACKING)
@@ -87,106 +83,57 @@ def stand_in(
 
     An entry stays NaN on a day when its guide has no return.
     """
-    returns, shares, found = np.array(returns, order="F"), needed.mean(axis=0), dict[int, StandIn]()
-    rates = {column for route in factors.positions.routes for column, _ in route}
-    others = {*rates, *factors.fixed, *factors.derived}
-    prices = np.array([column not in others for column in range(len(shares))])
+    returns, found = np.array(returns, order="F"), dict[int, StandIn]()
+    shares = needed.sum(axis=0, dtype=np.int32) / len(needed)
     if not shares.any():
         return returns, {}
-    index = _index(returns[:, prices & (shares <= MOST_LACKING)])
-    owns = {
-        c: np.where(spans[:, c] <= LONGEST_SPAN, returns[:, c], np.nan)
-        for c in np.flatnonzero(shares).tolist()
-    }
-    peers, index_heat = _Peers(returns, owns, index), _heat(index)
+    rates = {column for route in factors.positions.routes for column, _ in route}
+    prices = np.ones(len(shares), bool)
+    prices[[*rates, *factors.fixed, *factors.derived]] = False
+    known = np.isfinite(returns)
+    observed = np.where(known, returns, 0)
+    index = _index(observed, known, prices & (shares <= MOST_LACKING))
     # Proxies come before the series that they guide, and longer histories before shorter ones.
-    for column in sorted(owns, key=lambda c: (c in factors.proxies, shares[c])):
-        proxy = factors.proxies.get(column)
+    columns = sorted(np.flatnonzero(shares).tolist(), key=lambda c: (c in factors.proxies, shares[c]))
+    short = np.where(spans[:, columns] <= LONGEST_SPAN, returns[:, columns], np.nan)
+    owns = dict(zip(columns, short.T, strict=True))
+    peers, index_heat, index_size = Peers(observed, owns, index), _heat(index), _size(index)
+    for column, own in owns.items():
+        proxy, filling = factors.proxies.get(column), returns[:, column]
         if proxy is not None and np.isfinite(returns[needed[:, column], proxy]).mean() > 0.5:
             name, guide = factors.names[proxy], returns[:, proxy]
-            usual = PROXY_MULTIPLE * _size(guide) or USUAL_VOLATILITY
+            heat, size = _heat(guide), _size(guide)
+            usual = PROXY_MULTIPLE * size or USUAL_VOLATILITY
         else:
-            name, guide, usual = INDEX, index, max(USUAL_VOLATILITY, _size(index))
-        own, heat = owns[column], index_heat if guide is index else _heat(guide)
-        best = peers.best(column, own, guide)
-        betas, explained, volatility = _fitted(own, guide, heat, USUAL_BETA * prices[column], usual, best)
+            name, guide, heat, size = INDEX, index, index_heat, index_size
+            usual = max(USUAL_VOLATILITY, size)
+        best, usual_beta = peers.best(column, own, guide), USUAL_BETA if prices[column] else 0.0
+        betas, explained, volatility = _fitted(own, guide, heat, usual_beta, usual, best)
         rows = needed[:, column] & np.isfinite(guide)
-        noise = _noise(factors.names[column], dates[rows], heat[rows], explained[rows])
-        returns[rows, column] = explained[rows] + volatility * noise
+        explained = explained[rows]
+        values = explained + volatility * _noise(factors.names[column], dates[rows], heat[rows], explained)
+        filling[rows] = values
+        peers.add(column, rows, values)
         named = {name if peer is None else factors.names[peer]: beta for peer, beta in betas.items()}
-        found[column] = StandIn(float(shares[column]), named if _size(guide) else {}, volatility)
-        peers.add(column, returns[:, column])
-        if prices[column] and not _size(index):
-            index = _index(returns[:, [column]])
-            index_heat = _heat(index)
+        found[column] = StandIn(float(shares[column]), named if size else {}, volatility)
+        if prices[column] and not index_size:
+            index = filling.copy() if _size(filling) else np.zeros(len(filling))
+            index_heat, index_size = _heat(index), _size(index)
     return returns, found
 
 
-class _Peers:
-    """The series that have no more gaps to fill.
-
-    Most had none to begin with. Their products with all the `owns`, the returns of the columns that are to
-    be filled, are found at once for the usual `guide`, which is far quicker than column by column.
-    """
-
-    def __init__(self, returns: Floats, owns: dict[int, Floats], guide: Floats) -> None:
-        self._returns, self._guide = np.nan_to_num(returns), guide
-        self._returns[:, list(owns)] = 0
-        self._squares, self._added = self._returns**2, list[int]()
-        self._filled, self._filled_squares = np.empty((2, len(owns), len(returns)))
-        own, guided, seen = _where_both(np.array(list(owns.values())), guide)
-        sums = np.stack([own @ self._returns, guided @ self._returns, seen @ self._squares], axis=1)
-        self._sums = dict(zip(owns, sums, strict=True))
-
-    def add(self, column: int, returns: Floats) -> None:
-        own = np.nan_to_num(returns)
-        self._returns[:, column] = self._filled[len(self._added)] = own
-        self._squares[:, column] = self._filled_squares[len(self._added)] = own**2
-        self._added.append(column)
-
-    def best(self, column: int, own: Floats, guide: Floats) -> _Peer | None:
-        """The peer that clearly explains what the guide leaves of a column's `own` returns: its column,
-        the slope on it, the slope that this takes from the guide, and the part explained."""
-        own, x, seen = _where_both(own, guide)
-        if seen.sum() < PEER_DAYS or not (x @ x > 0 and own @ own > 0):
-            return None
-        if guide is self._guide:
-            sums, count = self._sums[column], len(self._added)
-            filled, squares = self._filled[:count], self._filled_squares[:count]
-            sums[:, self._added] = filled @ own, filled @ x, squares @ seen
-        else:
-            sums = np.array([own @ self._returns, x @ self._returns, seen @ self._squares])
-        y, on_guide, whole = own - x * (x @ own) / (x @ x), sums[1] / (x @ x), sums[2]
-        left, products = whole - on_guide**2 * (x @ x), sums[0] - on_guide * (x @ own)
-        slopes = np.divide(products, left, out=np.zeros(len(left)), where=left > 1e-6 * whole)
-        peer = int((slopes * products).argmax())
-        gain = slopes[peer] * products[peer]
-        if not gain > 0 or seen.sum() * gain <= (2 * math.log(len(left)) + PEER_MARGIN) * (y @ y - gain):
-            return None
-        part = slopes[peer] * (self._returns[:, peer] - on_guide[peer] * guide)
-        return peer, float(slopes[peer]), float(slopes[peer] * on_guide[peer]), part
-
-
-def _where_both(own: Floats, guide: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each with zeros wherever either is unknown, and ones where both are known."""
-    seen = np.isfinite(own - guide)
-    return np.where(seen, own, 0), np.where(seen, guide, 0), seen.astype(np.float64)
-
-
 def _fitted(
-    own: Floats, guide: Floats, heat: Floats, usual_beta: float, usual: float, best: _Peer | None
+    own: Floats, guide: Floats, heat: Floats, usual_beta: float, usual: float, best: Peer | None
 ) -> tuple[dict[int | None, float], Floats, float]:
     """The slopes on the guide (None) and on any peer, the returns that they explain, and own volatility."""
+    left = own - best.part if best else own
     seen = np.isfinite(own - guide)
-    y, x = (own / heat)[seen], (guide / heat)[seen]
+    y, x = (left / heat)[seen], (guide / heat)[seen]
+    beta = _beta(y, x, usual_beta, usual)
+    volatility = math.sqrt(_variance(y - beta * x, usual))
     if best:
-        peer, slope, taken, part = best
-        beta = _beta(y - (part / heat)[seen], x, usual_beta, usual)
-        betas, explained = {None: beta - taken, peer: slope}, beta * guide + part
-    else:
-        beta = _beta(y, x, usual_beta, usual)
-        betas, explained = {None: beta}, beta * guide
-    return betas, explained, math.sqrt(_variance(((own - explained) / heat)[seen], usual))
+        return {None: beta - best.taken, best.column: best.slope}, beta * guide + best.part, volatility
+    return {None: beta}, beta * guide, volatility
 
 
 def _beta(y: Floats, x: Floats, usual_beta: float, usual: float) -> float:
@@ -194,11 +141,11 @@ def _beta(y: Floats, x: Floats, usual_beta: float, usual: float) -> float:
 
     Drift is allowed for only where it raises the slope, which is the cautious side.
     """
-    beta = usual_beta
+    beta, xx, xy = usual_beta, float(x @ x), float(x @ y)
     for _ in range(3):
         prior = _variance(y - beta * x, usual) / BETA_SPREAD**2
-        drift, weight = prior * len(y) / STEADY_DAYS, prior + float(x @ x)
-        beta = (prior * usual_beta + float(x @ y)) / weight
+        drift, weight = prior * len(y) / STEADY_DAYS, prior + xx
+        beta = (prior * usual_beta + xy) / weight
         beta += max(CAUTION * usual_beta - beta, 0) * drift / (weight + drift)
     return beta
 
@@ -208,18 +155,17 @@ def _variance(errors: Floats, usual: float) -> float:
     if not len(errors):
         return usual**2
     weight = max(math.exp(-len(errors) / LEARNING_DAYS), 1e-12)
-    return weight * usual**2 + (1 - weight) * _size(errors) ** 2 * (1 + 2 / len(errors))
+    return weight * usual**2 + (1 - weight) * float(errors @ errors) / len(errors) * (1 + 2 / len(errors))
 
 
-def _index(returns: Floats) -> Floats:
-    """The mean of each day's returns, in which quiet series such as deposits count for little."""
-    sizes = np.array([min(_size(column), USUAL_VOLATILITY) for column in returns.T])
+def _index(observed: Floats, known: Flags, members: Flags) -> Floats:
+    """The mean of each day's returns of the `members`. Quiet series, such as deposits, count for little."""
+    squares = np.vecdot(observed.T, observed.T) / np.maximum(known.sum(axis=0, dtype=np.int32), 1)
+    sizes = np.minimum(np.sqrt(squares), USUAL_VOLATILITY) * members
     if not sizes.any():
-        return np.zeros(len(returns))
-    weights = np.isfinite(returns) @ sizes
-    return np.divide(
-        np.nan_to_num(returns) @ sizes, weights, out=np.full(len(weights), np.nan), where=weights > 0
-    )
+        return np.zeros(len(observed))
+    weights = np.einsum("ij,j", known, sizes)
+    return np.divide(observed @ sizes, weights, out=np.full(len(weights), np.nan), where=weights > 0)
 
 
 def _heat(guide: Floats) -> Floats:
@@ -233,12 +179,12 @@ def _heat(guide: Floats) -> Floats:
 
 def _noise(name: str, dates: Ints, heat: Floats, explained: Floats) -> Floats:
     """Heavy-tailed noise of the size of `heat`. Luck neither shrinks it nor ties it to what is explained."""
-    noise = heat * t_ppf(ndtr(normal_noise(name, dates)), NOISE_DF)
+    noise = heat * student_noise(name, dates, NOISE_DF)
     if len(noise) > 2:
-        noise -= noise.mean()
-        if explained.any():
-            noise -= explained * (noise @ explained) / (explained @ explained)
-    return noise * _size(heat) / (_size(noise) or 1)
+        noise -= noise.sum() / len(noise)
+        if squares := explained @ explained:
+            noise -= explained * (noise @ explained / squares)
+    return noise * math.sqrt(heat @ heat / (noise @ noise or 1))
 
 
 def _size(values: Floats) -> float:
