@@ -15,7 +15,7 @@ from tailwatch.risk.margins import Margin
 from tailwatch.risk.models.marginals import aligned
 from tailwatch.risk.numerics.arrays import Flags, Floats
 from tailwatch.risk.record import OK, STALE, Record, joined
-from tailwatch.risk.spans import variance_ratio
+from tailwatch.risk.spans import Counts, variance_ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +35,39 @@ class FactorWindow:
     @classmethod
     def of(cls, block: Block, day: int) -> Self:
         window, size = block.window, len(block.names)
-        returns = np.asfortranarray(block.returns[day : day + block.depth], dtype=np.float64)
+        returns = block.returns[day : day + block.depth]
         if block.factors is None:
+            returns = np.asfortranarray(returns, dtype=np.float64)
             return cls(list(returns.T), returns)
-        factors, recent = block.factors.since(day), slice(block.depth - window, block.depth)
-        returns = np.asfortranarray(returns / np.sqrt(variance_ratio(factors.spans[: block.depth])))
-        needed, found = lacking(np.isfinite(returns), window), dict[int, StandIn]()
+        factors, older = block.factors.since(day), block.depth - window
+        recent, found = slice(older, block.depth), dict[int, StandIn]()
+        scaled = _scaled(returns[recent], factors.spans[recent])
+        needed = lacking(np.isfinite(returns), window)
         if needed[:, :size].any():
-            returns[recent], found = stand_in(
-                returns[recent], needed, factors.spans[recent], factors.dates[recent], factors
-            )
-        series = [column[np.isfinite(column)][-window:] for column in returns.T[:size]]
-        together = ((factors.together[recent] | needed) & np.isfinite(returns[recent]))[:, :size]
+            scaled, found = stand_in(scaled, needed, factors.spans[recent], factors.dates[recent], factors)
+        scaled = scaled[:, :size]
+        known, series = np.isfinite(scaled), list(scaled.T)
+        # Only a series with gaps reaches back beyond the window.
+        if len(short := np.flatnonzero(~known.all(axis=0))):
+            before = _scaled(returns[:older, short], factors.spans[:older, short])
+            for column, values in zip(short, np.vstack([before, scaled[:, short]]).T, strict=True):
+                series[column] = values[np.isfinite(values)][-window:]
+        together = (factors.together[recent] | needed)[:, :size] & known
         stand_ins = {column: how for column, how in found.items() if column < size}
-        return cls(series, np.asfortranarray(returns[recent, :size]), together, factors, stand_ins)
+        return cls(series, scaled, together, factors, stand_ins)
+
+    @cached_property
+    def known(self) -> Flags:
+        return np.isfinite(self.returns)
+
+    def with_days(self) -> tuple[Floats, Floats]:
+        """`returns`, and the ordinary days' worth of variance that each had. Both are 0 for no close."""
+        days = self.known.astype(np.float64)
+        if self.factors:
+            depth, (window, size) = self.factors.depth, days.shape
+            places, ratios = _longer(self.factors.spans[depth - window : depth, :size])
+            days[places] *= ratios
+        return self.returns if self.known.all() else np.where(self.known, self.returns, 0), days
 
     @property
     def status(self) -> str:
@@ -75,10 +94,10 @@ class FactorWindow:
     @cached_property
     def completed(self) -> Floats:
         """`returns` with every gap filled, for the models that replay them."""
-        if self.factors is None or np.isfinite(self.returns).all():
+        if self.factors is None or self.known.all():
             return self.returns
         series = {c: values for c, values in enumerate(self.series) if c not in self.factors.fixed}
-        picks = self._picks(series, np.isfinite(self.returns), replayed=True)
+        picks = self._picks(series, self.known, replayed=True)
         returns = np.zeros((len(picks), len(self.series)), order="F")
         returns[:, list(series)] = aligned(list(series.values()), picks)
         return returns
@@ -90,7 +109,7 @@ class FactorWindow:
         """
         if self.together is None or len(margins) < 2:
             return None
-        seen = np.isfinite(self.returns) if replayed else self.together
+        seen = self.known if replayed else self.together
         if seen[:, list(margins)].all():
             return None
         return self._picks({column: margin.residuals for column, margin in margins.items()}, seen, replayed)
@@ -98,9 +117,29 @@ class FactorWindow:
     def _picks(self, series: Mapping[int, Floats], seen: Flags, replayed: bool) -> Ints:
         assert self.factors is not None
         columns, depth = list(series), self.factors.depth
+        known, seen = self.known[:, columns], seen[:, columns]
+        lengths, short = np.array([len(values) for values in series.values()]), ~known.all(axis=0)
         # Every series ends with its last return, so places are counted from the end.
-        places = -np.isfinite(self.returns[::-1, columns]).cumsum(axis=0)[::-1]
-        seen = seen[:, columns] & (-places <= [len(values) for values in series.values()])
-        rows = seen.any(axis=1) if replayed else rows_to_fit(seen)
+        from_end, counted = np.arange(-len(seen), 0), -known[::-1, short].cumsum(axis=0)[::-1]
+        seen[:, short] &= counted >= -lengths[short]
+        lost = max(len(seen) - lengths.min(), 0)
+        seen[:lost] &= short | (from_end[:lost, None] >= -lengths)
+        rows = np.flatnonzero(seen.any(axis=1) if replayed else rows_to_fit(seen))
+        places = np.empty((len(rows), len(columns)), np.int64, "F")
+        places[:] = from_end[rows, None]
+        places[:, short] = counted[rows]
         names, dates = [self.factors.names[c] for c in columns], self.factors.dates[depth - len(seen) : depth]
-        return filled(list(series.values()), places[rows], seen[rows], names, dates[rows])
+        return filled(list(series.values()), places, seen.T.take(rows, axis=1).T, names, dates[rows])
+
+
+def _scaled(returns: Floats, spans: Counts) -> Floats:
+    """A copy in column order, with each return scaled to one ordinary day."""
+    scaled, (places, ratios) = np.array(returns, np.float64, order="F"), _longer(spans)
+    scaled[places] /= np.sqrt(ratios)
+    return scaled
+
+
+def _longer(spans: Counts) -> tuple[tuple[Ints, Ints], Floats]:
+    """The rows and columns of the few returns that span more than a weekday, and their variance ratios."""
+    columns, rows = np.divmod(np.flatnonzero(spans.T > 1), len(spans))
+    return (rows, columns), variance_ratio(spans[rows, columns])

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.special import ndtr, ndtri
 
 from tailwatch.risk.engine.noise import normal_noise
 from tailwatch.risk.factors import Ints
 from tailwatch.risk.numerics.arrays import Flags, Floats
+from tailwatch.risk.numerics.compiled import kernel
 
 # If this share of the rows is complete, a fit needs no others.
 ENOUGH_COMPLETE = 0.75
@@ -22,7 +24,7 @@ MOST_TOGETHER, PART = 1000, 250
 
 def rows_to_fit(seen: Flags) -> Flags:
     """The complete rows if they are enough. Otherwise those with a pair, or failing that with anything."""
-    counts = seen.sum(axis=1)
+    counts = seen.sum(axis=1, dtype=np.int32)
     for fewest in (seen.shape[1], 2):
         if (counts >= fewest).mean() >= ENOUGH_COMPLETE:
             return counts >= fewest
@@ -38,30 +40,42 @@ def filled(series: Sequence[Floats], places: Ints, seen: Flags, names: Sequence[
     """
     if seen.all():
         return places
-    places, seen = np.asfortranarray(places), np.asfortranarray(seen)
-    orders = [_order(values) for values in series]
-    scores, noise = np.zeros(seen.shape, order="F"), np.zeros(seen.shape, order="F")
-    for column, order in enumerate(orders):
-        own = np.empty(len(order))
-        own[order] = _rank_scores(len(order))
-        scores[:, column] = own.take(places[:, column], mode="wrap") * seen[:, column]
-    with_gaps = np.flatnonzero(~seen.all(axis=0)).tolist()
-    for column in with_gaps:
-        noise[:, column] = normal_noise(f"gap in {names[column]}", dates)
+    chosen, seen = np.array(places, order="F"), np.asfortranarray(seen)
     for part in _parts(seen):
-        scores[:, part] = _drawn(scores[:, part], seen[:, part], noise[:, part])
-    chosen = places.copy("F")
-    for column in with_gaps:
-        gaps, order = ~seen[:, column], orders[column]
-        chosen[gaps, column] = order.take((ndtr(scores[gaps, column]) * len(order)).astype(int), mode="clip")
+        _fill(series[part], chosen[:, part], seen[:, part], names[part], dates)
     return chosen
 
 
-def _order(values: Floats) -> Ints:
-    """A stable `argsort`. Without ties, the usual one gives the same in a fraction of the time."""
-    order = values.argsort()
-    ascending = values[order]
-    return values.argsort(kind="stable") if (ascending[1:] == ascending[:-1]).any() else order
+def _fill(series: Sequence[Floats], places: Ints, seen: Flags, names: Sequence[str], dates: Ints) -> None:
+    """Choose in place those `places` that were not `seen`."""
+    scores, orders = np.empty(seen.shape, order="F"), []
+    for values, own_places, own_seen, own_scores in zip(series, places.T, seen.T, scores.T, strict=True):
+        for kind in ("quicksort", "stable"):  # Without ties, the first gives the same in far less time.
+            order = values.argsort(kind=kind)
+            if _score(values, order, _rank_scores(len(order)), own_places, own_seen, own_scores):
+                break
+        orders.append(order)
+    rows = np.flatnonzero(~seen.all(axis=1))
+    missing, noise, dates = ~seen[rows], np.zeros((len(rows), len(series))), dates[rows]
+    for column in np.flatnonzero(missing.any(axis=0)).tolist():
+        noise[:, column] = normal_noise(f"gap in {names[column]}", dates)
+    precision = _precision(_correlation(scores, seen), len(seen))
+    drawn = _drawn(precision, scores[rows] @ precision, missing, noise)
+    (gaps, columns), lengths = missing.nonzero(), np.array([len(order) for order in orders])
+    ranks = np.minimum(ndtr(drawn[gaps, columns]) * lengths[columns], lengths[columns] - 1).astype(int)
+    places[rows[gaps], columns] = np.concatenate(orders)[(lengths.cumsum() - lengths)[columns] + ranks]
+
+
+@kernel
+def _score(values: Floats, order: Ints, by_rank: Floats, places: Ints, seen: Flags, scores: Floats) -> bool:
+    """Give each place that was seen its value's score, and the rest zero. Returns False if values tie."""
+    own, ties = np.empty(len(order)), 0
+    for rank in range(len(order)):
+        own[order[rank]] = by_rank[rank]
+        ties += rank > 0 and values[order[rank]] == values[order[rank - 1]]
+    for row in range(len(places)):
+        scores[row] = own[places[row]] if seen[row] else 0.0
+    return ties == 0
 
 
 @lru_cache(maxsize=256)
@@ -77,37 +91,49 @@ def _parts(seen: Flags) -> list[slice]:
     return [part for part in parts if not seen[:, part].all()]
 
 
-def _drawn(scores: Floats, seen: Flags, noise: Floats) -> Floats:
-    """With precision P, the missing m given the seen s are N(-P[m,m]⁻¹ P[m,s] x[s], P[m,m]⁻¹)."""
-    precision, drawn = _precision(scores, seen), scores.copy()
-    pulls, patterns, with_gaps = np.zeros(scores.shape), defaultdict(list), ~seen.all(axis=0)
-    pulls[:, with_gaps] = scores @ precision[:, with_gaps]
-    for row in np.flatnonzero(~seen.all(axis=1)):
-        patterns[seen[row].tobytes()].append(row)
+def _drawn(precision: Floats, pulls: Floats, missing: Flags, noise: Floats) -> Floats:
+    """With precision P, the missing m given the seen s are N(-P[m,m]⁻¹ P[m,s] x[s], P[m,m]⁻¹).
+
+    `pulls` is P[m,s] x[s] for each row. Entries that are not `missing` are zero in the result.
+    """
+    drawn, patterns = np.zeros(missing.shape), defaultdict(list)
+    for row, pattern in enumerate(missing):
+        patterns[pattern.tobytes()].append(row)
     for rows in patterns.values():
-        missing = np.flatnonzero(~seen[rows[0]])
-        gaps, own = np.ix_(rows, missing), precision[np.ix_(missing, missing)]
-        drawn[gaps] = np.linalg.solve(own, np.linalg.cholesky(own) @ noise[gaps].T - pulls[gaps].T).T
+        columns = missing[rows[0]].nonzero()[0]
+        lower = dpotrf(precision.take(columns, axis=0).take(columns, axis=1), lower=True)[0]
+        gaps = np.array(rows), columns[:, None]
+        drawn[gaps] = dpotrs(lower, lower @ noise[gaps] - pulls[gaps], lower=True)[0]
     return drawn
 
 
-def _precision(scores: Floats, seen: Flags) -> Floats:
-    """The inverse of the pairwise correlations. `scores` is zero where nothing was seen."""
-    squares = _sums_where_seen(scores**2, seen)
-    weights = np.minimum(_sums_where_seen(seen.astype(np.float64), seen) / FEWEST_DAYS, 1)
+def _correlation(scores: Floats, seen: Flags) -> Floats:
+    """That of each pair over the rows on which both were seen. `scores` is zero where nothing was."""
+    whole = np.asarray(seen.all(axis=1))
+    present = seen[~whole].astype(np.float64)
+    # Entry (i, j) sums the squares of i over the rows on which j was seen.
+    on_whole = scores * whole[:, None]
+    squares = (scores[~whole] ** 2).T @ present + np.vecdot(on_whole.T, on_whole.T)[:, None]
     scales = np.sqrt(squares * squares.T)
-    correlation = np.divide(scores.T @ scores, scales, out=np.zeros(scales.shape), where=scales > 0)
-    correlation = weights * correlation + (1 - weights) * USUAL_CORRELATION
+    correlation: Floats = scores.T @ scores / np.where(scales > 0, scales, np.inf)
+    if whole.sum() < FEWEST_DAYS:
+        weights = np.minimum((whole.sum() + present.T @ present) / FEWEST_DAYS, 1)
+        correlation = weights * correlation + (1 - weights) * USUAL_CORRELATION
     np.fill_diagonal(correlation, 1)
+    return correlation
+
+
+def _precision(correlation: Floats, days: int) -> Floats:
+    """The inverse of pairwise correlations over so many days, with a floor under their eigenvalues.
+
+    Small ones are noise where series are many, or where pairs from different days disagree.
+    """
+    floor = min(len(correlation) / days, 0.5) ** 2
+    # A Cholesky factor shows that none is below the floor, in far less time than it takes to find them.
+    _, failed = dpotrf(correlation - floor * np.eye(len(correlation)), lower=True)
+    if not failed:
+        lower = dpotri(dpotrf(correlation, lower=True)[0], lower=True)[0]
+        return np.asarray(lower.T + np.tril(lower, -1))
     values, vectors = np.linalg.eigh(correlation)
-    # Small eigenvalues are noise where series are many, or where pairs from different days disagree.
-    floor = max(min(seen.shape[1] / len(seen), 0.5) ** 2, -values[0])
-    halves = vectors / np.sqrt(np.maximum(values, floor))
+    halves = vectors / np.sqrt(np.maximum(values, max(floor, -values[0])))
     return np.asarray(halves @ halves.T)
-
-
-def _sums_where_seen(values: Floats, seen: Flags) -> Floats:
-    """Entry (i, j) sums column i of `values` over the rows on which j was seen, which for most is all."""
-    sums, with_gaps = np.tile(values.sum(axis=0)[:, None], seen.shape[1]), ~seen.all(axis=0)
-    sums[:, with_gaps] = values.T @ seen[:, with_gaps].astype(np.float64)
-    return sums
