@@ -83,29 +83,41 @@ def _made(draws: int, assets: int, seed: int, day: int) -> Points:
     return Points(cube)
 
 
-@lru_cache(maxsize=CACHED_POOLS)
-def pool_points(paths: int, assets: int, seed: int) -> Points:
-    """Sobol points in a random order, from which every day of every pooled path is taken."""
-    return _made(paths, assets, seed, day=1)
-
-
 @lru_cache(maxsize=CACHED_PATHS)
 def mirrored_points(draws: int, assets: int, seed: int) -> Points:
     """The first day's points, with antithetic pairs in every coordinate but the first."""
-    cube = _made(draws, assets, seed, day=0).uniform
+    return Points(_in_pairs(_made(draws, assets, seed, day=0).uniform), mirrored=True)
+
+
+def _in_pairs(cube: Floats) -> Floats:
     rest = cube[:, 1:]
     rest[::2] = rest[: len(rest[::2])].copy("F")
     rest[1::2] = 1 - rest[:-1:2]
-    return Points(cube, mirrored=True)
+    return cube
+
+
+@lru_cache(maxsize=CACHED_POOLS)
+def pool_points(paths: int, assets: int, seed: int, mirrored: bool) -> Points:
+    """Sobol points in a random order, from which every day of every pooled path is taken."""
+    if not mirrored:
+        return _made(paths, assets, seed, day=1)
+    random = np.random.PCG64([seed, assets, 1])
+    cube = _in_pairs(scrambled_net(paths, assets + EXTRA_DIMENSIONS, random))
+    # Pairs stay together. Either may come first, or a row's parity would tell which half it lies in.
+    raw = random.random_raw(paths // 2)
+    firsts = 2 * np.argsort(raw, kind="stable") + (raw % 2).astype(np.intp)
+    return Points(np.asfortranarray(cube[np.column_stack([firsts, firsts ^ 1]).ravel()]), mirrored=True)
 
 
 @lru_cache(maxsize=CACHED_PATHS)
 def pool_offsets(paths: int, seed: int) -> NDArray[np.intp]:
     """On day d, path p takes the pool's row (p + offsets[d]) modulo its size.
 
-    So each day uses every row once, and no path uses a row twice.
+    So each day uses every row once. No two offsets are neighbours, so no path meets a row twice, or a row
+    and its mirror image.
     """
-    return np.argsort(np.random.PCG64([seed, paths]).random_raw(paths), kind="stable")
+    raw = np.random.PCG64([seed, paths]).random_raw(paths // 4)
+    return 4 * np.argsort(raw, kind="stable") + (raw % 2).astype(np.intp)
 
 
 @dataclass(frozen=True)

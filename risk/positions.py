@@ -43,15 +43,6 @@ class FactorMap:
                 exposed[column] += power * exposures[asset]
         return exposed
 
-    def variances(self, covariance: Floats) -> Floats:
-        """The variance of each asset's log return, from the factors' covariance."""
-        variances = covariance.diagonal()[: len(self.routes)].copy()
-        for asset, route in enumerate(self.routes):
-            if route:
-                terms = self.terms(asset)
-                variances[asset] = sum(a * b * covariance[i, j] for i, a in terms for j, b in terms)
-        return variances
-
     def loadings(self, factors: int) -> Floats:
         """The slope of each asset's log return on each of so many factors', shaped (assets, factors)."""
         return self.log_returns(np.eye(factors)).T

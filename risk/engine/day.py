@@ -31,7 +31,6 @@ from tailwatch.risk.models.valued import Revalued, Valued
 from tailwatch.risk.positions import FactorMap
 from tailwatch.risk.record import OK, Record
 from tailwatch.risk.signals import Signals
-from tailwatch.risk.spans import variance_ratio
 
 CLOSED_FORM = "mv-normal"
 # A multivariate t needs two moving assets. With one, its margin's own distribution stands in.
@@ -65,16 +64,16 @@ class Day:
 
     def direct(self) -> Direct | RevaluedDirect:
         """The model that is fitted to each book's own P&L."""
-        block, returns, factors = self._block, self.window.returns, self._block.factors
-        rows = slice(self._index + block.depth - block.window, self._index + block.depth)
-        days = np.isfinite(returns).astype(np.float64)
-        if factors:
-            days *= variance_ratio(factors.spans[rows, : factors.modelled])
-        nothing = Signals(np.full(returns.shape, np.nan), np.empty((block.window, 0)))
+        block, (returns, days), factors = self._block, self.window.with_days(), self._block.factors
+        if block.signals:
+            end = self._index + block.depth
+            signals = block.signals.rows(slice(end - block.window, end))
+        else:
+            signals = Signals(np.broadcast_to(np.nan, returns.shape), np.empty((block.window, 0)))
         model = Direct(
-            np.where(days > 0, returns, 0),
+            returns,
             days,
-            block.signals.rows(rows) if block.signals else nothing,
+            signals,
             factors.positions if factors else FactorMap(((),) * len(block.assets)),
             factors.schedules[self._index] if factors else None,
             self._sampling,

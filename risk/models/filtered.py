@@ -36,7 +36,7 @@ class ShockModel(Forecaster):
     def scenarios(self, horizon: int) -> Floats:
         if horizon == 1:
             return self.marginals.next_day(self._shocks(self._points()))
-        if self.sampling.fast and not self._has_memory:
+        if self.sampling.pools(horizon) and not self._has_memory:
             offsets = self.sampling.offsets(horizon)
             extremes = self._quantiles(extreme_probabilities(len(self._pool), offsets))
             return self.marginals.pooled(self._pool, offsets, extremes)

@@ -10,6 +10,7 @@ from tailwatch.config.errors import InputError
 from tailwatch.config.precision import pooled_paths
 from tailwatch.risk.block import WIDE
 from tailwatch.risk.factors import Ints
+from tailwatch.risk.margins.extremes import RANKS
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.models.normal import NormalReturns
 from tailwatch.risk.numerics.arrays import Floats
@@ -28,7 +29,7 @@ class Sampling:
 
     Each day of a path has fresh points, unless the numerics are `fast`. Then paths are pooled: one day's
     scenarios are made once, and dealt to the days of all the paths. That is so much cheaper that there
-    can be more paths. A wide book's next day has mirrored points, so two scenarios share a matrix product.
+    can be more paths. A wide book's points are also mirrored, so that two scenarios share a matrix product.
     """
 
     draws: int
@@ -36,7 +37,7 @@ class Sampling:
     fast: bool = False
 
     def points(self, assets: int) -> Points:
-        if self.fast and assets > WIDE:
+        if self._mirrors(assets):
             return mirrored_points(self.draws, assets, self.seed)
         return sobol_points(self.draws, assets, self.seed, 0)
 
@@ -49,11 +50,18 @@ class Sampling:
             pooled_paths(self.draws) if self.fast and days > 1 else self.draws, 1, self.seed, days
         )
 
+    def pools(self, days: int) -> bool:
+        """Whether paths of so many days are pooled. A pool needs more rows than days and extreme shocks."""
+        return self.fast and self.draws >= max(days, 2 * RANKS)
+
     def pool(self, assets: int) -> Points:
-        return pool_points(pooled_paths(self.draws), assets, self.seed)
+        return pool_points(pooled_paths(self.draws), assets, self.seed, self._mirrors(assets))
 
     def offsets(self, days: int) -> Ints:
         return pool_offsets(pooled_paths(self.draws), self.seed)[:days]
+
+    def _mirrors(self, assets: int) -> bool:
+        return self.fast and assets > WIDE
 
 
 class Forecaster(ABC):

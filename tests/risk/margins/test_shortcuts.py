@@ -6,10 +6,11 @@ from scipy import special
 
 from tailwatch.config.margins import MarginSpec
 from tailwatch.risk.margins import fit_margin, with_tails
+from tailwatch.risk.margins.extremes import extreme_probabilities, renewed
 from tailwatch.risk.margins.garch import climb
 from tailwatch.risk.margins.garch_kernel import derivatives, likelihood
 from tailwatch.risk.margins.newton import maximise
-from tailwatch.risk.margins.pooled import RUN, sum_pooled
+from tailwatch.risk.margins.pooled import sum_pooled
 from tailwatch.risk.margins.scores import MAX_TABLE_SKEW, ShockTables
 from tests.risk.margins.series import gjr_returns
 
@@ -46,11 +47,16 @@ def test_scores_and_pooled_paths_give_what_the_margin_does(spec):
     np.testing.assert_allclose(read(margin), margin.shocks(special.ndtr(SCORES)), rtol=1e-7, atol=1e-8)
 
     # The wildest shocks reach the limits on a day's return and on its variance.
-    pool = np.r_[np.random.default_rng(0).standard_t(5, RUN + 90), np.full(10, -100.0)]
-    offsets, sums = np.array([0, 1, 2, 3, 4, 700, RUN + 99]), np.empty(len(pool))
-    sum_pooled(margin, pool, offsets, sums)
-    plain = margin.simulate(pool[(np.arange(len(pool)) + offsets[:, None]) % len(pool)]).sum(axis=0)
-    np.testing.assert_allclose(sums, plain, rtol=1e-5, atol=1e-7)
+    pool = np.r_[np.random.default_rng(0).standard_t(5, 1114), np.full(10, -100.0)]
+    offsets, sums = np.array([0, 1, 2, 3, 4, 700, 1123]), np.empty(len(pool))
+    days = np.tile(pool, (len(offsets), 1))
+    for extremes in (None, margin.shocks(extreme_probabilities(len(pool), offsets))):
+        if extremes is not None:
+            rows, values = renewed(pool, extremes)
+            days[:, rows] = values
+        sum_pooled(margin, pool, offsets, extremes, sums)
+        shocks = np.take_along_axis(days, (np.arange(len(pool)) + offsets[:, None]) % len(pool), axis=1)
+        np.testing.assert_allclose(sums, margin.simulate(shocks).sum(axis=0), rtol=1e-5, atol=1e-7)
 
 
 @pytest.mark.parametrize("spec", SPECS, ids=lambda spec: spec.label)
