@@ -22,6 +22,7 @@ MIN_DAYS_PER_ASSET = 5
 # The most assets that are few: their correlations are found by likelihood, and make one group.
 FEW_ASSETS = 10
 STRIP = 32
+TWIN_ROWS = 48
 
 
 @kernel
@@ -137,9 +138,35 @@ def groups(correlation: Floats, days: int) -> list[Columns]:
     A large matrix bends to each day's outliers and hides the tails, so searches sum the likelihood
     over groups. A twin is left out: its residual is always zero, which would pass for fat tails.
     """
-    distinct, most = twins(correlation)[0], max(min(FEW_ASSETS, days // MIN_DAYS_PER_ASSET), 2)
-    count = -(-len(distinct) // most)
-    return [distinct[start::count] for start in range(count)]
+    return dealt(twins(correlation)[0], days)
+
+
+def dealt(columns: Columns, days: int) -> list[Columns]:
+    """Some columns, in groups that are few enough for so many days."""
+    count = -(-len(columns) // max(min(FEW_ASSETS, days // MIN_DAYS_PER_ASSET), 2))
+    return [columns[start::count] for start in range(count)]
+
+
+def distinct_columns(scores: Floats) -> Columns:
+    """Those that are not twins of an earlier one. A few rows mostly show that there are no twins.
+
+    Scaled to a length of one, twins lie close together over all their rows, and so over any of them.
+    """
+    first = scores[:TWIN_ROWS] / np.sqrt(np.maximum(np.vecdot(scores.T, scores.T), 1e-300))
+    if _any_close(first.T @ first, 2 * (1 - TWIN_CORRELATION)):
+        return twins(targeted(scores))[0]
+    return np.arange(scores.shape[1])
+
+
+@kernel
+def _any_close(products: Floats, limit: float) -> bool:
+    """Whether a vector's squared distance from another, or from its negative, is within the limit."""
+    squares, count = np.empty(len(products)), 0
+    for i in range(len(products)):
+        squares[i], row = products[i, i], products[i]
+        for j in range(i):
+            count += squares[i] + squares[j] - 2 * abs(row[j]) <= limit
+    return count > 0
 
 
 def to_partials(correlation: Floats) -> Floats:

@@ -20,6 +20,8 @@ SHORTEST = 0.25
 TOUCHING = 0.01
 # A move is the last if it gains less log-likelihood than this, or gains just what its parabola foresaw.
 NEGLIGIBLE = 1e-4
+# With many assets the likelihood is so sharp that a larger miss still puts its top within this many steps.
+NEAR = 2e-4
 
 
 def maximise_scalar(
@@ -48,7 +50,7 @@ def maximise_scalar(
             reach = moved / 4
         offset = (trial - centre) / step
         miss = reached - middle - offset * (slope - bend * offset / 2)
-        if reached - height < NEGLIGIBLE or (trial == aim and abs(miss) < NEGLIGIBLE):
+        if reached - height < NEGLIGIBLE or (trial == aim and abs(miss) < max(NEGLIGIBLE, NEAR * bend)):
             return trial, reached
         best, height, reach = trial, reached, max(reach, 2 * moved)
     raise FitError("the search did not settle")

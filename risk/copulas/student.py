@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from tailwatch.config.models import ModelSpec
-from tailwatch.risk.copulas.correlation import conditioned, groups, targeted
+from tailwatch.risk.copulas.correlation import Columns, conditioned, dealt, distinct_columns, groups, targeted
 from tailwatch.risk.copulas.elliptical import (
     DF_BOX,
     Elliptical,
@@ -34,24 +34,32 @@ class Student(Elliptical):
     def fit(cls, data: Floats, spec: ModelSpec, assets: Sequence[str], previous: Record | None) -> Self:
         days, size = data.shape
         df, fixed = starting_df(spec, previous), spec.df is not None
-        by_ranks = spec.estimator in ("tau", "rho")
         whole = Scores(data)
-        estimate = implied_correlation(data, spec.estimator) if by_ranks else targeted(whole.at(df))
-        correlation, status = conditioned(estimate, days, semidefinite=not by_ranks)
-
-        if status == OK and wants_likelihood(spec, size):
-            profile = Profile(stored_matrix(previous, "correlation") if previous else correlation)
-
-            def loglik(df: float) -> float:
-                return profile.joint(whole.at(df), df) - marginal_loglik(whole.at(df), df)
-
-            df, height = (df, loglik(df)) if fixed else _best_df(loglik, df)
-            return cls(profile.found[df], df, fixed, loglik=height)
+        if spec.estimator in ("tau", "rho"):
+            correlation, status = conditioned(implied_correlation(data, spec.estimator), days)
+            if not fixed:
+                parts = [(part, correlation[np.ix_(part, part)]) for part in groups(correlation, days)]
+                df = _grouped_df(whole, parts, df, held=True)
+            return cls(correlation, df, fixed, status=status).with_loglik(whole.at(df))
+        if wants_likelihood(spec, size):
+            correlation, status = _targeted(whole.at(df))
+            if status == OK:
+                start = stored_matrix(previous, "correlation") if previous else correlation
+                return cls._most_likely(whole, Profile(start), df, fixed)
         if not fixed:
-            df = _grouped_df(whole, correlation, df, by_ranks)
-            if not by_ranks:
-                correlation, status = conditioned(targeted(whole.at(df)), days, semidefinite=True)
+            scores = whole.at(df)
+            starts = [(part, _targeted(scores[:, part])[0]) for part in dealt(distinct_columns(scores), days)]
+            df = _grouped_df(whole, starts, df, held=False)
+        correlation, status = _targeted(whole.at(df))
         return cls(correlation, df, fixed, status=status).with_loglik(whole.at(df))
+
+    @classmethod
+    def _most_likely(cls, whole: "Scores", profile: "Profile", df: float, fixed: bool) -> Self:
+        def loglik(df: float) -> float:
+            return profile.joint(whole.at(df), df) - marginal_loglik(whole.at(df), df)
+
+        df, height = (df, loglik(df)) if fixed else _best_df(loglik, df)
+        return cls(profile.found[df], df, fixed, loglik=height)
 
     @classmethod
     def rough(cls, data: Floats, spec: ModelSpec) -> Self:
@@ -64,7 +72,7 @@ class Scores:
 
     def __init__(self, u: Floats) -> None:
         # They are read from a table, by way of their normal scores.
-        self.days, self._normal, self._df = len(u), normal_ppf(u), math.nan
+        self._normal, self._df = normal_ppf(u), math.nan
 
     def at(self, df: float) -> Floats:
         if df != self._df:
@@ -94,15 +102,17 @@ def _best_df(loglik: Callable[[float], float], start: float) -> tuple[float, flo
     return 1 / best, height
 
 
-def _grouped_df(whole: Scores, correlation: Floats, start: float, held: bool) -> float:
+def _targeted(scores: Floats) -> tuple[Floats, str]:
+    return conditioned(targeted(scores), len(scores), semidefinite=True)
+
+
+def _grouped_df(whole: Scores, parts: list[tuple[Columns, Floats]], start: float, held: bool) -> float:
     """The df that is best for all groups together, with each one's correlation `held` or at its best."""
-    parts = [part for part in groups(correlation, whole.days) if len(part) > 1]
-    within = [correlation[np.ix_(part, part)] for part in parts]
-    profiles = [Profile(own) for own in within]
+    profiles = [(part, own, Profile(own)) for part, own in parts if len(part) > 1]
 
     def composite(df: float) -> float:
         by_asset, loglik = whole.at(df).T, 0.0
-        for part, own, profile in zip(parts, within, profiles, strict=True):
+        for part, own, profile in profiles:
             scores = by_asset[part].T
             joint = float(joint_log_density(scores, own, df).sum()) if held else profile.joint(scores, df)
             loglik += joint - marginal_loglik(scores, df)

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 from tailwatch.risk.copulas import elliptical, family
-from tailwatch.risk.copulas.correlation import MIN_EIGENVALUE, conditioned, targeted
+from tailwatch.risk.copulas.correlation import MIN_EIGENVALUE, conditioned, distinct_columns, targeted, twins
 from tailwatch.risk.copulas.draws import facing
 from tailwatch.risk.copulas.polynomials import log_polynomial
 from tailwatch.risk.points import mirrored_points, sobol_points
@@ -65,3 +65,12 @@ def test_a_shrunk_matrix_that_is_not_tested_is_positive_definite_all_the_same(tw
     correlation, status = conditioned(targeted(scores), 30, semidefinite=True)
     assert status == conditioned(targeted(scores), 30)[1] == ("repaired,shrunk" if twin else "shrunk")
     assert np.linalg.eigvalsh(correlation)[0] > MIN_EIGENVALUE / 2
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.012, 0.016, 1.0])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_twins_are_found_from_scores_as_from_their_correlations(noise, sign):
+    scores = np.random.default_rng(0).normal(size=(400, 6))
+    scores[:, 4] = sign * 3 * (scores[:, 1] + noise * scores[:, 4])
+    expected = [0, 1, 2, 3, 5] if noise < 0.014 else list(range(6))
+    assert distinct_columns(scores).tolist() == twins(targeted(scores))[0].tolist() == expected
