@@ -15,10 +15,11 @@ import numpy as np
 from tailwatch.risk.factors import Ints
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import inlined, kernel
-from tailwatch.risk.numerics.elementary import exp
+from tailwatch.risk.numerics.elementary import exp, total
+from tailwatch.risk.numerics.products import weighted_products
 
 # So many shocks at each end are moved.
-RANKS = 32
+RANKS = 16
 # Shocks are close if they differ by about this share of the usual gap between the two most extreme.
 CLOSE = 0.55
 # These keep the weights finite where extremes tie, and normal floats where they lie far apart.
@@ -38,37 +39,35 @@ def extreme_probabilities(paths: int, offsets: Ints) -> Floats:
 @kernel
 def renewed(pool: Floats, quantiles: Floats) -> tuple[Ints, Floats]:
     """The rows of the pool's extreme shocks, and their values on each day, shaped (days, rows)."""
-    days, ranks = quantiles.shape[1] - 1, quantiles.shape[2]
-    rows, values = np.empty((2, ranks), np.intp), np.zeros((days, 2, ranks))
-    shocks = np.empty(ranks)
+    days, ones = quantiles.shape[1] - 1, np.ones(RANKS)
+    rows, values = np.empty(2 * RANKS, np.intp), np.empty((days, 2 * RANKS))
+    shocks, wanted = np.empty(RANKS), np.empty((days, RANKS))
     for end in range(2):
         own, targets = _lowest_rows(pool, 1.0 - 2 * end), quantiles[end]
-        for k in range(ranks):
-            rows[end, k], shocks[k] = own[k], pool[own[k]]
-        shares = _shares(shocks, max(CLOSE * abs(targets[0, 1] - targets[0, 0]), LEAST_GAP))
+        for k in range(RANKS):
+            rows[end * RANKS + k], shocks[k] = own[k], pool[own[k]]
         for day in range(days):
-            moved = values[day, end]
-            for j in range(ranks):
-                move, share = targets[1 + day, j] - shocks[j], shares[j]
-                for k in range(ranks):
-                    moved[k] += share[k] * move
-            for k in range(ranks):
-                moved[k] += shocks[k]
-    return rows.ravel(), values.reshape(days, 2 * ranks)
+            for k in range(RANKS):
+                wanted[day, k] = targets[1 + day, k] - shocks[k]
+        shares = _shares(shocks, max(CLOSE * abs(targets[0, 1] - targets[0, 0]), LEAST_GAP))
+        moves = weighted_products(ones, wanted, shares, False)
+        for day in range(days):
+            for k in range(RANKS):
+                values[day, end * RANKS + k] = shocks[k] + moves[day, k]
+    return rows, values
 
 
 @kernel
 def _shares(shocks: Floats, width: float) -> Floats:
-    """Entry (j, k) is the weight of shock j's move in that of shock k. Each column sums to one."""
-    shares, sums = np.empty((len(shocks), len(shocks))), np.zeros(len(shocks))
-    for j in range(len(shocks)):
-        share, shock = shares[j], shocks[j]
-        for k in range(len(shocks)):
-            share[k] = exp(max((shocks[k] - shock) ** 2 * (-0.5 / width**2), FARTHEST))
-            sums[k] += share[k]
-    for share in shares:
-        for k in range(len(shocks)):
-            share[k] /= sums[k]
+    """Row k has the weight of each shock's move in that of shock k."""
+    shares, scale = np.empty((len(shocks), len(shocks))), -0.5 / width**2
+    for k in range(len(shocks)):
+        row, shock = shares[k], shocks[k]
+        for j in range(len(row)):
+            row[j] = exp(max((shocks[j] - shock) ** 2 * scale, FARTHEST))
+        whole = total(row)
+        for j in range(len(row)):
+            row[j] *= 1 / whole
     return shares
 
 
