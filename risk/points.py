@@ -42,9 +42,11 @@ class Points:
         return normal_ppf(np.asfortranarray(self.uniform))
 
     @cached_property
-    def originals(self) -> Floats:
-        """The rows of `normal` that mirror no other."""
-        return normal_ppf(np.asfortranarray(self.uniform[::2])) if self.mirrored else self.normal
+    def originals(self) -> NDArray[np.floating]:
+        """The rows of `normal` that mirror no other. Mirrored points are for speed, so in single precision."""
+        if not self.mirrored:
+            return self.normal
+        return normal_ppf(np.asfortranarray(self.uniform[::2])).astype(np.float32)
 
 
 def sobol_points(draws: int, assets: int, seed: int, day: int = 0) -> Points:

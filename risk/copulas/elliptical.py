@@ -174,21 +174,32 @@ def draw_facing(lower: Floats, df: float, points: Points) -> Floats:
     """`draw` with the factor `facing(lower)`.
 
     That factor is p q' - L, so for many assets the triangle L does half the work of a full matrix.
-    Mirrored points halve it again.
+    Mirrored points halve it again, and so does their single precision.
     """
     if len(lower) <= MANY_ASSETS:
         return draw(facing(lower), df, points)
     start, (p, q), draws = 0 if math.isinf(df) else MIXING, reflection(lower), len(points.uniform)
     normal, scores = points.originals[:, start : start + len(lower)].T, np.empty((len(lower), draws))
-    triangular.times(lower, normal, scores[:, : normal.shape[1]])
+    triangular.times(np.ascontiguousarray(lower), normal, scores)
     along, given = np.empty((2, draws))
-    _spread(q @ normal, along)
-    _spread(normal[0].copy(), given)
+    _spread(_combined(q, normal), along)
+    _spread(normal[0].astype(np.float64), given)
     first, deviations = _first_and_deviations(df, points)
     # What the first coordinate lacks is added along the factor's first column.
     lack, on_lack = first - deviations * given, p * q[0] - lower[:, 0]
     _reflect(scores, normal.shape[1], deviations, p, deviations * along, on_lack, lack)
     return scores.T
+
+
+@kernel
+def _combined(weights: Floats, rows: triangular.Reals) -> Floats:
+    """`weights @ rows`, with no copy of the rows in double precision."""
+    sums = np.zeros(rows.shape[1])
+    for i in range(len(rows)):
+        weight, row = weights[i], rows[i]
+        for t in range(len(sums)):
+            sums[t] += weight * row[t]
+    return sums
 
 
 @kernel

@@ -29,6 +29,11 @@ def inlined(function: Function) -> Function:
     return _compiled(function, fastmath=False, forceinline=True)
 
 
+def fused(function: Function) -> Function:
+    """Compile with each a * b + c rounded once, in any precision. The order of the terms is kept."""
+    return _compiled(function, fastmath={"contract"}, forceinline=True)
+
+
 def reduction(function: Function) -> Function:
     """Compile a sum whose terms may be added in another order, which is fixed for each type of processor."""
     return _compiled(function, fastmath={"reassoc", "contract"})

@@ -37,7 +37,9 @@ def test_a_triangular_product_draws_what_the_full_factor_does(df, made, draws):
     lower = np.linalg.cholesky(targeted(np.random.default_rng(0).normal(0.5, 1, (200, size))))
     points = made(draws, size, 0)
     plain = elliptical.draw(facing(lower), df, points)
-    np.testing.assert_allclose(elliptical.draw_facing(lower, df, points), plain, atol=1e-11)
+    np.testing.assert_allclose(
+        elliptical.draw_facing(lower, df, points), plain, atol=1e-5 if points.mirrored else 1e-11
+    )
 
 
 @pytest.mark.parametrize("name", ["gaussian", "t"])

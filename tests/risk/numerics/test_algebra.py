@@ -24,9 +24,12 @@ def test_weighted_products_of_any_number_of_rows(rows, columns):
     np.testing.assert_allclose(np.tril(lower), np.tril(left * weights @ left.T))
 
 
-@pytest.mark.parametrize("size", [1, triangular.STRIP, 2 * triangular.STRIP + 1])
-def test_strips_of_a_triangle_multiply_and_solve_as_the_whole_does(size):
-    lower, right = np.linalg.cholesky(covariance(size)), np.random.default_rng(0).normal(size=(size, 9))
+@pytest.mark.parametrize("size", [1, 6, 7, triangular.STRIP, 2 * triangular.STRIP + 1])
+def test_parts_of_a_triangle_multiply_and_solve_as_the_whole_does(size):
+    lower, right = (
+        np.linalg.cholesky(covariance(size)),
+        np.random.default_rng(0).normal(size=(size, triangular.RUN + 9)),
+    )
     product = np.empty(right.shape)
     triangular.times(lower, right, product)
     np.testing.assert_allclose(product, lower @ right, atol=1e-12)
