@@ -37,6 +37,7 @@ from tailwatch.risk.numerics.threads import one_thread
 # A calm month, a crash and its aftermath.
 MONTHS = ("2004-06", "2008-10", "2010-03")
 DRAWS = Portfolio.model_fields["draws"].default
+FEWEST_DRAWS = 1024
 SEEDS = 200
 BOOKS = 20
 HORIZON, HORIZON_SEEDS = 20, 40
@@ -50,11 +51,13 @@ def main(data: Path, released: Path | None) -> None:
     )
     with one_thread():
         run([month_block(asia, MONTHS[0], [*COPULAS, *TIMED_AGAINST_T])])
-        against_baseline(asia)
+        for draws in (DRAWS, FEWEST_DRAWS):
+            blocks = [replace(block, draws=draws) for block in months(asia)]
+            against_baseline(blocks)
+            sampling_error(blocks)
         if released:
             against_released(asia, released)
         where_the_time_goes(asia)
-        sampling_error(asia)
         long_horizon(asia)
         margin_costs(asia)
         scaling(asia, world)
@@ -93,10 +96,11 @@ def milliseconds(*jobs: Sequence[Block], rounds: int = 3) -> list[float]:
     ]
 
 
-def against_baseline(asia: pd.DataFrame) -> None:
+def against_baseline(blocks: list[Block]) -> None:
     """The engine walks its whole month after each of the baseline's dates, since a machine's speed drifts."""
-    print("CPU time per date: five assets, five copulas")
-    for month, block in zip(MONTHS, months(asia), strict=True):
+    print(f"CPU time per date: five assets, five copulas, {blocks[0].draws} draws")
+    run(blocks)
+    for month, block in zip(MONTHS, blocks, strict=True):
         fitted, random, theirs, ours = None, np.random.default_rng(0), 0.0, 0.0
         for date, held in enumerate(block.books[0].exposures):
             start = process_time()
@@ -136,9 +140,9 @@ def where_the_time_goes(asia: pd.DataFrame) -> None:
         print(f"  {label:<18}{each:5.2f} ms  {seconds / totals.total():4.0%}")
 
 
-def sampling_error(asia: pd.DataFrame) -> None:
-    print(f"\nSampling error of the 99% VaR over {SEEDS} seeds")
-    variances = np.mean([relative_variances(block) for block in months(asia)], axis=0)
+def sampling_error(blocks: list[Block]) -> None:
+    print(f"Sampling error of the 99% VaR over {SEEDS} seeds")
+    variances = np.mean([relative_variances(block) for block in blocks], axis=0)
     for name, theirs, ours, stated in zip(COPULAS, *np.sqrt(variances), strict=True):
         print(
             f"  {name:<10}baseline {theirs:.1%}  engine {ours:.1%} (states {stated:.1%})  {ours / theirs:.2f}"

@@ -7,12 +7,15 @@ Without --released, the comparisons with commit 04ee0cf are left out.
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from time import process_time
+from timeit import timeit
 from unittest.mock import patch
 
 import numpy as np
@@ -25,16 +28,18 @@ from tailwatch.config.models import Model
 from tailwatch.portfolios.engine_input import make_block
 from tailwatch.prices.panel import Series, align
 from tailwatch.prices.universe import Universe
-from tailwatch.risk.block import Block, BlockResult, Book
+from tailwatch.risk.block import WIDE, Block, BlockResult, Book
 from tailwatch.risk.engine import day, factor_window
 from tailwatch.risk.engine import walk as walking
 from tailwatch.risk.margins import shared
 from tailwatch.risk.measures import Scenarios
 from tailwatch.risk.models.filtered import ShockModel
+from tailwatch.risk.models.forecasters import Sampling
 
 WINDOW, DRAWS, LEVELS = 870, 4096, (0.9, 0.95, 0.975, 0.99)
 MODELS = ("gaussian", "t", "clayton", "gumbel", "frank", "direct")
 STOCKS, MANY_STOCKS, FUNDS, IN_EACH_FUND, STORED_DATES = 400, 2000, 50, 40, 4
+SEEDS, HORIZONS = 100, (1, 20, 66)
 # The simulated market: daily volatility, the market's and a sector's shares of variance, and the t's df.
 VOLATILITY, MARKET, SECTOR, SECTORS, DF = 0.015, 0.25, 0.1, 20, 8
 ALPHA, BETA = 0.08, 0.88
@@ -49,6 +54,8 @@ def main(data: Path, released: Path | None, dates: int) -> None:
     run(block_of(simulated(120, 2)[0], 2, horizons=(1, 20)))
     seconds_for_a_date(after_anchor(block_of(closes, 5)), f"{STOCKS} stocks")
     long_horizon(closes)
+    sampling_error(closes)
+    threads(closes)
     funds(closes)
     if released:
         against_released(closes, released, dates)
@@ -135,6 +142,43 @@ def long_horizon(closes: pd.DataFrame) -> None:
     short, long = cpu_seconds(lambda: run(one), lambda: results.append(run(twenty)), rounds=1)
     errors = [f.risk.var_error[-1] / f.risk.var[-1] for f in results[0].forecasts if f.horizon == 20]
     print(f"With 20 days as well: {long / short:.1f} times as long; stated errors up to {max(errors):.1%}")
+
+
+def sampling_error(closes: pd.DataFrame) -> None:
+    """Just enough stocks for their points to be mirrored. The books are long, neutral, a pair and a short."""
+    block, one = block_of(closes.dropna(axis=1).iloc[:, : WIDE + 2], 1), np.eye(WIDE + 2)
+    books = [one.sum(axis=0), np.resize([1.0, -1.0], len(one)), one[3] - one[2], -one[10]]
+    fitted = [day.Day(block, 0, None).fit_factors(block.books[0].models[name]) for name in ("t", "clayton")]
+    print(f"The 99% figures of {len(books)} books under t and clayton, over {SEEDS} seeds")
+    for horizon in HORIZONS:
+        risks = []
+        for seed in range(SEEDS):
+            sampling = Sampling(DRAWS, seed, fast=True)
+            drawn = (replace(fit, sampling=sampling).distribution(horizon) for fit in fitted)
+            risks.append([each.risk(book, LEVELS[-1:]) for each in drawn for book in books])
+        for name in ("var", "es"):
+            figures, errors = (
+                np.array([[getattr(risk, field)[0] for risk in own] for own in risks])
+                for field in (name, f"{name}_error")
+            )
+            spreads = figures.std(axis=0, ddof=1)
+            shares, ratios = spreads / figures.mean(axis=0), np.median(errors, axis=0) / spreads
+            print(
+                f"  {horizon:2} days {name:<4}spread {shares.min():.1%} to {shares.max():.1%},",
+                f"stated error over spread {ratios.min():.2f} to {ratios.max():.2f}",
+            )
+
+
+def threads(closes: pd.DataFrame) -> None:
+    """Wall-clock times of one date, from scratch and from the day before."""
+    cores, both = os.cpu_count() or 1, block_of(closes, 2)
+    for label, block in ("an anchor", block_of(closes, 1)), ("a later date", after_anchor(both)):
+        turns = [
+            [timeit(partial(run, replace(block, threads=count)), number=1) for count in (1, cores)]
+            for _ in range(5)
+        ]
+        one, many = np.min(turns, axis=0)
+        print(f"{cores} threads on {label}: {one / many:.2f} times as fast as one")
 
 
 def funds(closes: pd.DataFrame) -> None:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from tailwatch.risk.margins.density import density_derivatives, total_log_density
+from tailwatch.risk.margins.volatility import standard_shocks
 from tailwatch.risk.margins.window import mean_errors, mean_slopes
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
@@ -104,9 +105,7 @@ def likelihood(x: Floats, orders: Orders, y: Floats, backcast: float) -> tuple[f
     ar, p, o, q = orders
     e = mean_errors(y, x[: ar + 1])
     h = variances(x[ar + 1 :], orders, e, backcast)
-    z = np.empty(len(e))
-    for t in range(len(e)):
-        z[t] = e[t] / math.sqrt(h[t])
+    z = standard_shocks(e, h)
     return total_log_density(z, x[ar + 2 + p + o + q :]) - total_log(h[:-1]) / 2, e, h, z
 
 
@@ -154,19 +153,22 @@ def _add_variance_curvature(
         beta = omega + p + o + lag
         for i in range(len(dh)):
             hessian[max(i, beta), min(i, beta)] += dot(weights[lag:], dh[i]) * (2 if i == beta else 1)
+    signed = np.empty((2, days))
+    every, falls = signed[0], signed[1]
+    for t in range(days):
+        every[t], falls[t] = e[t], min(e[t], 0.0)
     for lag in range(1, p + 1):
         rise, fall = _news(theta, orders, lag)
+        later, news = weights[lag:], np.empty(max(days - lag, 0))
+        for t in range(len(later)):
+            news[t] = later[t] * (fall if e[t] < 0 else rise)
+        across, within = weighted_products(later, signed, de, False), weighted_products(news, de, de, True)
         for i in range(omega):
-            every = _product(weights[lag:], de[i])
-            falls, news = np.empty(len(every)), np.empty(len(every))
-            for t in range(len(every)):
-                falls[t] = every[t] if e[t] < 0 else 0.0
-                news[t] = every[t] * (fall if e[t] < 0 else rise)
-            hessian[omega + lag, i] += 2 * dot(every, e)
+            hessian[omega + lag, i] += 2 * across[0, i]
             if o:
-                hessian[omega + p + lag, i] += 2 * dot(falls, e)
+                hessian[omega + p + lag, i] += 2 * across[1, i]
             for j in range(i + 1):
-                hessian[i, j] += 2 * dot(news, de[j])
+                hessian[i, j] += 2 * within[i, j]
 
 
 @kernel

@@ -45,11 +45,10 @@ MAX_LEAD_OVER_TYPICAL = 5.0
 def is_stale(returns: Floats) -> bool:
     """Whether the price has stopped moving, or too often did not move."""
     zeros = run = 0
-    for value in returns:
-        if value == 0:
-            zeros, run = zeros + 1, run + 1
-        else:
-            run = 0
+    for t in range(len(returns)):
+        zeros += returns[t] == 0
+    while run < len(returns) and returns[-1 - run] == 0:
+        run += 1
     return run >= STALE_RUN or zeros >= STALE_SHARE * len(returns)
 
 
@@ -99,13 +98,12 @@ def has_sound_variance(margin: FittedMargin, stale: bool) -> bool:
 
 @kernel
 def _is_plausible(errors: Floats, variances: Floats) -> bool:
-    for variance in variances:
-        if not LEAST_VARIANCE <= variance <= MOST_VARIANCE:
-            return False
-    squares = np.empty(len(errors))
+    within, squares = 0, np.empty(len(errors))
+    for t in range(len(variances)):
+        within += (variances[t] >= LEAST_VARIANCE) & (variances[t] <= MOST_VARIANCE)
     for t in range(len(errors)):
         squares[t] = min(errors[t] * errors[t] / variances[t], MAX_COUNTED**2)
-    return MIN_MEAN_SQUARE <= total(squares) / len(errors) <= MAX_MEAN_SQUARE
+    return within == len(variances) and MIN_MEAN_SQUARE <= total(squares) / len(errors) <= MAX_MEAN_SQUARE
 
 
 def flagged(margin: FittedMargin, stale: bool) -> FittedMargin:

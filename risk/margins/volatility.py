@@ -1,5 +1,6 @@
 """The interface of a volatility model. Everything here is in a window's standard units."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from tailwatch.risk.margins.innovations import INNOVATIONS, HansenSkewT, Law, fl
 from tailwatch.risk.margins.newton import Region
 from tailwatch.risk.margins.window import Window
 from tailwatch.risk.numerics.arrays import Floats
+from tailwatch.risk.numerics.compiled import kernel
 
 # A simulated variance stops at this multiple of the window's, so that no path overflows.
 MAX_VARIANCE = 1e6
@@ -29,7 +31,7 @@ class Filtered(ABC):
 
     @cached_property
     def residuals(self) -> Floats:
-        return self.errors / np.sqrt(self.variances[:-1])
+        return standard_shocks(self.errors, self.variances)
 
     @property
     @abstractmethod
@@ -107,8 +109,9 @@ class Volatility(ABC):
 
     def params(self, window: Window, vector: Floats) -> dict[str, float]:
         """A vector by name, for returns as fractions."""
-        mean, theta, shape = (part.tolist() for part in self.split(vector))
-        values = window.natural(mean) + self.rescaled(theta, window.scale) + flipped(shape)
+        mean, theta, shape = self.split(vector)
+        values = window.natural(mean.tolist()) + self.rescaled(theta.tolist(), window.scale)
+        values += flipped(shape.tolist())
         return dict(zip(self.names, values, strict=True))
 
     def vector(self, window: Window, params: dict[str, float]) -> Floats:
@@ -166,6 +169,15 @@ class _Recursed(Filtered):
             result[day] = np.sqrt(variances[0]) * shock
             errors.insert(0, result[day])
         return result
+
+
+@kernel
+def standard_shocks(errors: Floats, variances: Floats) -> Floats:
+    """Each error over its standard deviation."""
+    z = np.empty(len(errors))
+    for t in range(len(errors)):
+        z[t] = errors[t] / math.sqrt(variances[t])
+    return z
 
 
 def numbered(name: str, count: int) -> list[str]:
