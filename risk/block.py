@@ -60,9 +60,9 @@ class Block:
     sees `factors.depth` rows, of which each margin takes its last `window` returns.
     Only the `direct` model reads `signals`.
 
-    Under `fast` numerics, paths are pooled, and EGARCH and APARCH are not left to arch. A block that
-    `shares_margins` with others looks for their fits before it makes its own, which changes no figure.
-    The models of a wide book are shared out among so many `threads`.
+    Under `fast` numerics, paths are pooled, a wide book's points are mirrored, and EGARCH and APARCH are
+    not left to arch. A block that `shares_margins` with others looks for their fits before it makes its
+    own, which changes no figure. A wide book's margins and models are shared out among so many `threads`.
 
     >>> Block(("bonds", "shares"), np.zeros((502, 2)), window=500, draws=4096, seed=0, books=()).days
     3

@@ -43,7 +43,7 @@ class Points:
 
     @cached_property
     def originals(self) -> NDArray[np.floating]:
-        """The rows of `normal` that mirror no other. Mirrored points are for speed, so in single precision."""
+        """The rows of `normal` that mirror no other. Those of mirrored points are in single precision."""
         if not self.mirrored:
             return self.normal
         return normal_ppf(np.asfortranarray(self.uniform[::2])).astype(np.float32)

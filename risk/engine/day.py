@@ -142,9 +142,8 @@ class Day:
         known = next((found for *key, found in self._marginal_sets if key == [specs, replayed]), None)
         if known is None:
             keys, fixed = list(zip(self._names, specs, strict=True)), self._block.fixed
-            margins = [
-                self._margin(*each) for each in zip(range(len(keys)), keys, self._filtered(keys), strict=True)
-            ]
+            filters = self._filtered(keys)
+            margins = [self._margin(column, key, filters[column]) for column, key in enumerate(keys)]
             records = [self.window.noted(column, margin.record) for column, margin in enumerate(margins)]
             live = moving(records)
             picks = self.window.picks({column: margins[column] for column in live}, replayed)

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +27,7 @@ class ShockModel(Forecaster):
     sampling: Sampling
     own_status: str = field(default=OK, kw_only=True)
     _days: list[Floats] = field(default_factory=list, init=False)
+    _pool: Floats | None = field(default=None, init=False)
 
     @property
     def status(self) -> str:
@@ -37,9 +37,7 @@ class ShockModel(Forecaster):
         if horizon == 1:
             return self.marginals.next_day(self._shocks(self._points()))
         if self.sampling.pools(horizon) and not self._has_memory:
-            offsets = self.sampling.offsets(horizon)
-            extremes = self._quantiles(extreme_probabilities(len(self._pool), offsets))
-            return self.marginals.pooled(self._pool, offsets, extremes)
+            return self._pooled(horizon)
         if len(self._days) < horizon:
             self._days = list(self._paths(self.sampling.path(len(self.marginals.live), horizon)))
         return self.marginals.compounded(self._days[:horizon])
@@ -49,9 +47,12 @@ class ShockModel(Forecaster):
         """Whether a day's shocks depend on the path so far, and so cannot come from a pool."""
         return False
 
-    @cached_property
-    def _pool(self) -> Floats:
-        return self._shocks(self.sampling.pool(len(self.marginals.live)))
+    def _pooled(self, horizon: int) -> Floats:
+        if self._pool is None:
+            self._pool = self._shocks(self.sampling.pool(len(self.marginals.live)))
+        offsets = self.sampling.offsets(horizon)
+        extremes = self._quantiles(extreme_probabilities(len(self._pool), offsets))
+        return self.marginals.pooled(self._pool, offsets, extremes)
 
     def _quantiles(self, u: Floats) -> Floats | None:
         """Those of each live asset's shock. None if they are not known, or no shock can be a freak."""
