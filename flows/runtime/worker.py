@@ -3,6 +3,7 @@
 It imports no Prefect, so it starts in about a second.
 """
 
+import gc
 import sys
 import traceback
 from contextlib import suppress
@@ -15,6 +16,7 @@ from tailwatch.tasks.forecast.rows import Computed, compute
 
 def main(descriptor: int) -> None:
     exit_with_parent()
+    gc.set_threshold(100_000)  # As in the command: the libraries' objects live to the end.
     with Connection(descriptor) as pipe, suppress(EOFError, OSError):
         while True:
             pipe.send(_outcome(pipe.recv()))
