@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from tailwatch.risk.margins.garch import MAX_OMEGA
-from tailwatch.risk.margins.kinked import Kinked
-from tailwatch.risk.margins.log_variance import aparch, aparch_slopes
+from tailwatch.risk.margins.kinked import SPIKY_POWER, Kinked
+from tailwatch.risk.margins.log_variance import aparch, aparch_kinks, aparch_slopes
 from tailwatch.risk.margins.newton import Region
 from tailwatch.risk.margins.volatility import lagged_sum, numbered
 from tailwatch.risk.numerics.arrays import Floats
@@ -16,6 +16,9 @@ GAMMA_BOUNDS = (-0.9997, 0.9997)
 DELTA_BOUNDS = (0.05, 4.0)
 # From which a fit from scratch climbs: the sum of alpha, each gamma, the sum of beta, and delta.
 STARTS = ((0.08, 0.3, 0.88, 1.5), (0.02, 0.0, 0.97, 2.0), (0.2, 0.0, 0.4, 1.5), (0.06, 0.5, 0.92, 0.7))
+# Below these, rises move the variance far more than falls, and the kinks are sharp enough to trap the mean.
+LEAST_USUAL_GAMMA = -0.3
+LEAST_USUAL_DELTA = 0.6
 
 
 class Aparch(Kinked):
@@ -45,6 +48,14 @@ class Aparch(Kinked):
     def log_slopes(self, theta: Floats, errors: Floats, de: Floats, logs: Floats, backcast: float) -> Floats:
         return aparch_slopes(theta, self.orders, errors, de, logs, backcast)
 
+    def power(self, theta: Floats) -> float:
+        return float(theta[-1])
+
+    def kink_weights(
+        self, theta: Floats, errors: Floats, logs: Floats, by_log: Floats
+    ) -> tuple[Floats, Floats]:
+        return aparch_kinks(theta, self.orders, logs, by_log)
+
     def starts(self) -> list[list[float]]:
         p, q = self.spec.p, self.spec.q
         starts = []
@@ -52,6 +63,10 @@ class Aparch(Kinked):
             omega = 1 - alpha - beta if q else 1 - alpha
             starts.append([omega, *[alpha / p] * p, *[gamma] * p, *(beta / q for _ in range(q)), delta])
         return starts
+
+    def is_unusual(self, theta: Floats) -> bool:
+        p, delta = self.spec.p, theta[-1]
+        return bool(theta[1 + p] < LEAST_USUAL_GAMMA or SPIKY_POWER < delta < LEAST_USUAL_DELTA)
 
     def next_variance(self, theta: Floats, errors: list[Floats], variances: list[Floats]) -> Floats:
         p, delta = self.spec.p, theta[-1]

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from tailwatch.risk.margins.kinked import Kinked
-from tailwatch.risk.margins.log_variance import MEAN_ABSOLUTE_NORMAL, egarch, egarch_slopes
+from tailwatch.risk.margins.log_variance import (
+    MEAN_ABSOLUTE_NORMAL,
+    egarch,
+    egarch_growth,
+    egarch_growth_slopes,
+    egarch_kinks,
+    egarch_slopes,
+)
 from tailwatch.risk.margins.newton import Region
 from tailwatch.risk.margins.volatility import MAX_VARIANCE, lagged_sum, numbered
 from tailwatch.risk.numerics.arrays import Floats
@@ -15,6 +22,8 @@ from tailwatch.risk.numerics.arrays import Floats
 MAX_OMEGA = math.log(1e4)
 # The sums of alpha and of beta from which a fit from scratch climbs: at usual, long and short memory.
 STARTS = ((0.15, 0.93), (0.05, 0.99), (0.25, 0.5))
+# Below this sum of alpha, large shocks barely raise the variance, and the recursion is barely invertible.
+LEAST_USUAL_ALPHA = 0.01
 
 
 class Egarch(Kinked):
@@ -38,9 +47,28 @@ class Egarch(Kinked):
     def log_slopes(self, theta: Floats, errors: Floats, de: Floats, logs: Floats, backcast: float) -> Floats:
         return egarch_slopes(theta, self.orders, errors, de, logs, backcast)
 
+    def power(self, theta: Floats) -> float:
+        return 1.0
+
+    def kink_weights(
+        self, theta: Floats, errors: Floats, logs: Floats, by_log: Floats
+    ) -> tuple[Floats, Floats]:
+        return egarch_kinks(theta, self.orders, errors, logs, by_log)
+
+    def growth(self, theta: Floats, errors: Floats, logs: Floats) -> float:
+        return egarch_growth(theta, self.orders, errors, logs)
+
+    def growth_slopes(
+        self, theta: Floats, errors: Floats, de: Floats, logs: Floats, slopes: Floats
+    ) -> Floats:
+        return egarch_growth_slopes(theta, self.orders, errors, de, logs, slopes)
+
     def starts(self) -> list[list[float]]:
         p, q = self.spec.p, self.spec.q
         return [[0.0, *[alpha / p] * p, *[0.0] * p, *(beta / q for _ in range(q))] for alpha, beta in STARTS]
+
+    def is_unusual(self, theta: Floats) -> bool:
+        return sum(theta[1 : 1 + self.spec.p].tolist()) < LEAST_USUAL_ALPHA
 
     def next_variance(self, theta: Floats, errors: list[Floats], variances: list[Floats]) -> Floats:
         p, limit = self.spec.p, math.log(MAX_VARIANCE)

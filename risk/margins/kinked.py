@@ -3,13 +3,16 @@
 import math
 from abc import abstractmethod
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from tailwatch.config.errors import FitError
 from tailwatch.risk.margins.density import log_density
 from tailwatch.risk.margins.garch_kernel import Orders, chained, mirror
+from tailwatch.risk.margins.mean_search import Kinks, best_move, blunted
 from tailwatch.risk.margins.newton import SUFFICIENT, step
 from tailwatch.risk.margins.through_arch import ArchRecursion
 from tailwatch.risk.margins.window import Window, mean_slopes
@@ -19,16 +22,42 @@ from tailwatch.risk.numerics.elementary import dot, exp, total
 
 # A step that promises less log-likelihood than this is the last.
 TOLERANCE = 2e-5
-# A step that must be cut by more than so many halvings has met a kink.
-MAX_HALVINGS = 10
 MAX_STEPS = 80
+MAX_HALVINGS = 20
+# A step that moves the mean has met a kink if it must be halved so often, or until it promises this little.
+KINK_HALVINGS = 7
+KINK_PROMISE = 1e-3
 # A miss that is this near a right angle to the move, by its squared cosine, would teach only noise.
 LEAST_ALIGNMENT = 1e-8
+# The mean moves among the kinks so many times at most, while each move promises this much.
+MAX_MOVES = 6
+LEAST_GAIN = 1e-3
+# Under a lower power of |e|, each error of zero is a spike in the likelihood, and the highest is the mean of
+# zero that fits every holiday exactly. No search goes looking for those. Above the other, kinks are smooth.
+SPIKY_POWER = 0.25
+SMOOTH_POWER = 1.3
+# A growth above EDGE costs PENALTY / 2 times the square of the excess. At a growth of 0 the penalty pushes
+# back with MAX_FORCE, which is more than the likelihood pulls. Steps allow for it from NEAR_EDGE below,
+# and a climb gives up as far above.
+EDGE = -0.5
+PENALTY = 4.0
+MAX_FORCE = -EDGE * PENALTY
+NEAR_EDGE = 20.0
+# A start with a larger excess moves towards the model's first start, by each of these shares in turn.
+MAX_START_EXCESS = 1.0
+RETREATS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
+# Where a peak beats a constant variance by less log-likelihood than this, there are often others.
+WEAK_CLUSTERING = 15.0
+# A climb ends at a peak already found once it aims this near it, in log-likelihood.
+SAME_PEAK = 0.05
 
 
 class Kinked(ArchRecursion):
-    """Fitted by Newton steps on the exact gradient. The Hessian takes log h to be linear in the parameters,
-    and learns the rest of the curvature from how the gradient changes along the way."""
+    """Fitted by Newton steps on the exact gradient, and a search for the mean among the kinks.
+
+    The Hessian takes log h to be linear in the parameters, and learns the rest of the curvature from how the
+    gradient changes along the way.
+    """
 
     @cached_property
     def orders(self) -> Orders:
@@ -43,78 +72,262 @@ class Kinked(ArchRecursion):
         """The derivative of log h by each parameter of the mean and the variance, for each day."""
 
     @abstractmethod
+    def power(self, theta: Floats) -> float:
+        """The power of |e| in the recursion."""
+
+    @abstractmethod
+    def kink_weights(
+        self, theta: Floats, errors: Floats, logs: Floats, by_log: Floats
+    ) -> tuple[Floats, Floats]:
+        """`Kinks.rise` and `Kinks.fall`, given the derivative of each day's log density by its log h."""
+
+    @abstractmethod
     def starts(self) -> list[list[float]]:
-        """The values of theta from which a fit from scratch climbs."""
+        """The values of theta from which a fit from scratch climbs. The first is the most usual."""
+
+    @abstractmethod
+    def is_unusual(self, theta: Floats) -> bool:
+        """Whether a peak at theta is of a kind that a more usual one often overtakes."""
+
+    def growth(self, theta: Floats, errors: Floats, logs: Floats) -> float:
+        """The log of the factor by which a small change in the first day's log h reaches the last day's.
+
+        A fit keeps it below 0, so that the recursion is invertible: it does not amplify its own errors. A
+        model whose region ensures that need not compute it.
+        """
+        return -math.inf
+
+    def growth_slopes(
+        self, theta: Floats, errors: Floats, de: Floats, logs: Floats, slopes: Floats
+    ) -> Floats:
+        """The derivative of `growth` by each parameter of the mean and the variance, given `log_slopes`."""
+        return np.zeros(len(slopes))
 
     def variances(self, theta: Floats, errors: Floats, backcast: float) -> Floats:
         return np.exp(self.log_variances(theta, errors, backcast))
 
+    @np.errstate(all="ignore")  # A climb ends where its derivatives are not finite.
     def estimate(self, window: Window, start: Floats | None) -> tuple[Floats, float]:
-        if start is not None:
-            return _Climb(self, window).peak(start)
-        peaks = []
-        for theta in self.starts():
-            with suppress(FitError):
-                start = self.join(window.least_squares.tolist(), theta, list(self.innovations.start))
-                peaks.append(_Climb(self, window).peak(start))
-        if not peaks:
+        """A refit whose peak is in doubt also climbs from the first start, and keeps the higher peak."""
+        search = _Search(self, window)
+        if start is None:
+            for theta in self.starts():
+                with suppress(FitError):
+                    search.add_peak(search.start(theta))
+        else:
+            search.add_peak(start)
+            if search.is_in_doubt(search.peaks[0]):
+                with suppress(FitError):
+                    search.add_peak(search.start(self.starts()[0]), least_power=SPIKY_POWER)
+        if not search.peaks:
             raise FitError("Newton's method did not converge from any start")
-        return max(peaks, key=lambda peak: peak[1])
+        best = max(search.peaks, key=lambda peak: peak.height)
+        return best.x, best.loglik
 
 
-class _Climb:
+class _Slopes(NamedTuple):
+    """The log-likelihood's derivatives by the vector and by each day's log h.
+
+    `outward` is the gradient of the growth, where that is near its edge.
+    """
+
+    gradient: Floats
+    hessian: Floats
+    by_log: Floats
+    outward: Floats | None
+
+
+@dataclass(eq=False, slots=True)
+class _Point:
+    """A vector and its series. `excess` is its growth less `EDGE`, and `height` its penalised `loglik`."""
+
+    x: Floats
+    theta: Floats
+    errors: Floats
+    logs: Floats
+    loglik: float
+    excess: float
+    height: float
+    slopes: _Slopes | None = None
+
+
+class _Search:
+    """The peaks of one window's likelihood."""
+
     def __init__(self, model: Kinked, window: Window) -> None:
         self._model, self._window, self._de = model, window, mean_slopes(window.y, window.ar)
+        self.peaks: list[_Point] = []
 
-    def peak(self, start: Floats) -> tuple[Floats, float]:
-        """If the mean comes to rest on a kink, it is held there while the other parameters finish."""
-        bounds, means = self._model.region.bounds, len(self._de)
-        x, height, settled = self._climb(self._model.region.clip(start), bounds)
+    def start(self, theta: list[float]) -> Floats:
+        """The vector from which to climb."""
+        model = self._model
+        return model.join(self._window.least_squares.tolist(), theta, list(model.innovations.start))
+
+    def add_peak(self, start: Floats, least_power: float = 0.0) -> None:
+        """Climb from `start`. Raises `FitError` if that finds no peak, or leads below `least_power`.
+
+        If the mean comes to rest on a kink, it is held there while the other parameters finish.
+        """
+        point, settled = self._climb(self._invertible(start), least_power, hold_mean=False)
+        if point in self.peaks:
+            return
+        smooth = settled and self._model.power(point.theta) > SMOOTH_POWER
         if not settled:
-            bounds = bounds.copy()
-            bounds[:means] = x[:means, None]
-            x, height, settled = self._climb(x, bounds)
+            point, settled = self._climb(point, least_power, hold_mean=True)
+        for _ in range(0 if smooth else MAX_MOVES):
+            if (x := self._better_mean(point)) is None:
+                break
+            moved, rested = self._climb(self._at(x), SPIKY_POWER, hold_mean=True)
+            if not (rested and moved.height > point.height):
+                break
+            point, settled = moved, True
         if not settled:
             raise FitError("Newton's method did not converge")
-        return x, height
+        if point.excess + EDGE > 0:
+            raise FitError("the recursion is not invertible")
+        self.peaks.append(point)
 
-    def _climb(self, x: Floats, bounds: Floats) -> tuple[Floats, float, bool]:
-        region, height = self._model.region, self._value(x)
-        learned, last = np.zeros((len(x), len(x))), None
+    def is_in_doubt(self, peak: _Point) -> bool:
+        """Whether the likelihood may well have a higher peak elsewhere."""
+        level = np.full(len(peak.logs), total(peak.logs) / len(peak.logs))
+        constant = _loglik(peak.errors, level, self._model.split(peak.x)[2])
+        return peak.loglik - constant < WEAK_CLUSTERING or self._model.is_unusual(peak.theta)
+
+    def _invertible(self, start: Floats) -> _Point:
+        """Estimates from the edge of invertibility may be far beyond it in the next day's window."""
+        x = self._model.region.clip(start)
+        point = self._at(x)
+        for share in RETREATS:
+            if point.excess <= MAX_START_EXCESS:
+                break
+            point = self._at(x + share * (self.start(self._model.starts()[0]) - x))
+        return point
+
+    def _climb(self, point: _Point, least_power: float, hold_mean: bool) -> tuple[_Point, bool]:
+        """The highest point that Newton steps reach, and whether it is a peak."""
+        bounds, held = self._model.region.bounds, len(self._de) if hold_mean else 0
+        if hold_mean:
+            bounds = bounds.copy()
+            bounds[:held] = point.x[:held, None]
+        learned, last = np.zeros((len(bounds), len(bounds))), None
         for _ in range(MAX_STEPS):
-            gradient, hessian = self._derivatives(x)
+            if self._model.power(point.theta) < least_power or point.excess > NEAR_EDGE:
+                break
             if last:
-                _learn(learned, hessian, x - last[0], gradient - last[1])
-            last = x, gradient.copy()
-            trial, promise, concave = step(x, gradient, hessian + learned, bounds, region.a, region.b)
-            if not concave:
+                _learn(
+                    learned, self._slopes(point).hessian, point.x - last.x, self._change(last, point), held
+                )
+            trial, promise, concave = self._step(point, point.excess, learned, bounds)
+            if last and not concave:
                 learned[:] = 0
-                trial, promise, concave = step(x, gradient, hessian, bounds, region.a, region.b)
-            if not math.isfinite(promise + height):
-                raise FitError("the likelihood is not finite")
+                trial, promise, concave = self._step(point, point.excess, learned, bounds)
+            if not math.isfinite(promise + point.height):
+                break
             if promise < TOLERANCE:
-                return x, height, True
-            for _ in range(MAX_HALVINGS):
-                if (reached := self._value(trial)) > height + SUFFICIENT * promise:
+                return point, True
+            if concave and not hold_mean and (known := self._known_peak(point, trial, promise)):
+                return known, True
+            reached, outward = self._at(trial), self._slopes(point).outward
+            if outward is not None and reached.excess > 0 and not _delivers(point, reached, promise):
+                # The edge curves, so a straight step along it ends outside. Aim as far inside.
+                excess = reached.excess - dot(outward, trial - point.x)
+                reached = self._at(self._step(point, excess, learned, bounds)[0])
+            if not _delivers(point, reached, promise):
+                if not (shorter := self._shortened(point, trial, promise, hold_mean)):
                     break
-                trial, promise = (x + trial) / 2, promise / 2
-            else:
-                return x, height, False
-            x, height = trial, reached
-        return x, height, False
+                reached = shorter
+            last, point = point, reached
+        return point, False
 
-    def _value(self, x: Floats) -> float:
-        mean, self._theta, shape = self._model.split(x)
-        self._errors = self._window.errors(mean)
-        self._logs = self._model.log_variances(self._theta, self._errors, self._window.backcast)
-        return _loglik(self._errors, self._logs, shape)
-
-    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
-        """At the vector whose value was found last."""
-        slopes = self._model.log_slopes(
-            self._theta, self._errors, self._de, self._logs, self._window.backcast
+    def _step(
+        self, point: _Point, excess: float, learned: Floats, bounds: Floats
+    ) -> tuple[Floats, float, bool]:
+        """`newton.step`, with the penalty on an excess that is linear in the move."""
+        x, region, slopes = point.x, self._model.region, self._slopes(point)
+        trial, promise, concave = step(
+            x, slopes.gradient.copy(), slopes.hessian + learned, bounds, region.a, region.b
         )
-        return _derivatives(x, self._errors, self._de, self._logs, slopes)
+        if slopes.outward is None:
+            return trial, promise, concave
+        if not concave or excess + dot(slopes.outward, trial - x) > 0:
+            gradient, hessian = _penalised(slopes, excess)
+            along, gain, stiff = step(x, gradient, hessian + learned, bounds, region.a, region.b)
+            if excess + dot(slopes.outward, along - x) > 0:
+                return along, gain - PENALTY * min(excess, 0) ** 2 / 2, stiff
+        return trial, promise + point.loglik - point.height, concave
+
+    def _shortened(self, point: _Point, trial: Floats, promise: float, hold_mean: bool) -> _Point | None:
+        """The end of the step to `trial`, halved until it delivers."""
+        for _ in range(MAX_HALVINGS if hold_mean else KINK_HALVINGS):
+            trial, promise = (point.x + trial) / 2, promise / 2
+            if promise < KINK_PROMISE and not hold_mean:
+                break
+            if _delivers(point, reached := self._at(trial), promise):
+                return reached
+        return None
+
+    def _known_peak(self, point: _Point, trial: Floats, promise: float) -> _Point | None:
+        """The peak at which the step to `trial` aims, if it has been found before."""
+        for peak in self.peaks:
+            if abs(point.height + promise - peak.height) < SAME_PEAK:
+                gap = trial - peak.x
+                if abs(gap @ self._slopes(point).hessian @ gap) / 2 < SAME_PEAK:
+                    return peak
+        return None
+
+    def _change(self, last: _Point, point: _Point) -> Floats:
+        """The change in the gradient, with the penalty pushing equally hard at both points."""
+        old, new = self._slopes(last), self._slopes(point)
+        change = new.gradient - old.gradient
+        if point.excess > 0 and old.outward is not None and new.outward is not None:
+            change -= min(PENALTY * point.excess, MAX_FORCE) * (new.outward - old.outward)
+        return change
+
+    def _better_mean(self, point: _Point) -> Floats | None:
+        """The vector with its mean moved by `best_move`, if that promises a gain."""
+        power = self._model.power(point.theta)
+        if power < SPIKY_POWER:
+            return None
+        slopes = self._slopes(point) if power == 1 else self._differentiate(point, blunted(point.errors))
+        gradient, hessian = _penalised(slopes, point.excess) if point.excess > 0 else slopes[:2]
+        kinks = Kinks(*self._model.kink_weights(point.theta, point.errors, point.logs, slopes.by_log), power)
+        bounds, x = self._model.region.bounds, point.x.copy()
+        free = (bounds[:, 0] < x) & (x < bounds[:, 1])
+        move, gain = best_move(point.errors, self._de, kinks, gradient, hessian, free)
+        x[: len(move)] += move
+        return x if gain > LEAST_GAIN else None
+
+    def _at(self, x: Floats) -> _Point:
+        mean, theta, shape = self._model.split(x)
+        errors = self._window.errors(mean)
+        logs = self._model.log_variances(theta, errors, self._window.backcast)
+        loglik, excess = _loglik(errors, logs, shape), self._model.growth(theta, errors, logs) - EDGE
+        return _Point(x, theta, errors, logs, loglik, excess, loglik - PENALTY * max(excess, 0) ** 2 / 2)
+
+    def _slopes(self, point: _Point) -> _Slopes:
+        if point.slopes is None:
+            point.slopes = self._differentiate(point, point.errors)
+        return point.slopes
+
+    def _differentiate(self, point: _Point, errors: Floats) -> _Slopes:
+        """The slopes of log h are taken at `errors`, which are the point's own or those blunted."""
+        model, de, outward = self._model, self._de, None
+        slopes = model.log_slopes(point.theta, errors, de, point.logs, self._window.backcast)
+        if point.excess > -NEAR_EDGE:
+            outward = np.zeros(len(point.x))
+            outward[: len(slopes)] = model.growth_slopes(point.theta, point.errors, de, point.logs, slopes)
+        return _Slopes(*_derivatives(point.x, point.errors, de, point.logs, slopes), outward)
+
+
+def _delivers(point: _Point, reached: _Point, promise: float) -> bool:
+    return reached.height > point.height + SUFFICIENT * promise
+
+
+def _penalised(slopes: _Slopes, excess: float) -> tuple[Floats, Floats]:
+    """The gradient and Hessian with those of PENALTY / 2 times the square of the excess taken off."""
+    gradient, hessian, _, outward = slopes
+    assert outward is not None
+    return gradient - PENALTY * excess * outward, hessian - PENALTY * np.outer(outward, outward)
 
 
 @kernel
@@ -126,8 +339,13 @@ def _loglik(e: Floats, logs: Floats, shape: Floats) -> float:
 
 
 @kernel
-def _derivatives(x: Floats, e: Floats, de: Floats, logs: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """The gradient, and the Hessian less the second derivatives of log h. `slopes` become those of h."""
+def _derivatives(
+    x: Floats, e: Floats, de: Floats, logs: Floats, slopes: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The gradient, the Hessian less the second derivatives of log h, and each day's derivative by log h.
+
+    `slopes` become those of h.
+    """
     h, z = np.empty(len(e)), np.empty(len(e))
     for t in range(len(e)):
         h[t] = exp(logs[t])
@@ -136,17 +354,24 @@ def _derivatives(x: Floats, e: Floats, de: Floats, logs: Floats, slopes: Floats)
         row = slopes[i]
         for t in range(len(e)):
             row[t] *= h[t]
-    gradient, hessian, _ = chained(x, de, slopes, h, z, 1.0)
+    gradient, hessian, by_log = chained(x, de, slopes, h, z, 1.0)
     mirror(hessian)
-    return gradient, hessian
+    for t in range(len(e)):
+        by_log[t] *= h[t]
+    return gradient, hessian, by_log
 
 
 @kernel
-def _learn(learned: Floats, hessian: Floats, move: Floats, change: Floats) -> None:
-    """Add to `learned` the matrix of rank one with which it and `hessian` foresee the gradient's change."""
+def _learn(learned: Floats, hessian: Floats, move: Floats, change: Floats, held: int) -> None:
+    """Add to `learned` the matrix of rank one with which it and `hessian` foresee the gradient's change.
+
+    The first `held` parameters take no part.
+    """
     miss = change.copy()
     for i in range(len(move)):
         miss[i] -= dot(hessian[i], move) + dot(learned[i], move)
+    for i in range(held):
+        miss[i] = 0.0
     along = dot(miss, move)
     if along * along > LEAST_ALIGNMENT * dot(miss, miss) * dot(move, move):
         for i in range(len(move)):
