@@ -1,6 +1,7 @@
 """How often a compiled AR(1) skew-t fit is as likely as arch's own, as arch evaluates both.
 
-Both fit from scratch on a month's first date and from the day before on its other dates.
+Both fit from scratch on a month's first date and from the day before on its other dates. A miss counts
+whatever arch found, and is marked if arch's fit is of a kind that Tailwatch avoids.
 
     python -m benchmarks.agreement --data DIR [--sample MONTHS] [--volatility NAME]
 """
@@ -21,6 +22,7 @@ from tailwatch.config.catalogue import resolve
 from tailwatch.config.errors import FitError
 from tailwatch.config.margins import VOLATILITIES, MarginSpec
 from tailwatch.risk.margins import fit_margin
+from tailwatch.risk.margins.kinked import SPIKY_POWER, Kinked
 from tailwatch.risk.margins.volatility import Volatility
 from tailwatch.risk.margins.window import Window
 from tailwatch.risk.numerics.arrays import Floats
@@ -35,12 +37,13 @@ PROCESSES = {"gjr": "GARCH", "egarch": "EGARCH", "aparch": "APARCH"}
 
 
 class Comparison(NamedTuple):
-    """`gap` is our log-likelihood less arch's."""
+    """`gap` is our log-likelihood less arch's. `flaw` says what is wrong with arch's fit, if anything."""
 
     asset: str
     as_of: str
     status: str
     gap: float
+    flaw: str
 
 
 def compare(path: Path, months: int | None, volatility: str = "gjr") -> list[Comparison]:
@@ -62,7 +65,23 @@ def _chain(returns: pd.Series, ends: pd.Series, spec: MarginSpec) -> Iterator[Co
         window = returns.to_numpy()[end - WINDOW : end]
         record = fit_margin(window, spec, record).record
         ours, theirs, start = _judge(window, spec, _compiled_fit(window, spec, record), start)
-        yield Comparison(str(returns.name), str(as_of), record.status, ours - theirs)
+        yield Comparison(
+            str(returns.name), str(as_of), record.status, ours - theirs, _flaw(window, spec, start)
+        )
+
+
+def _flaw(returns: Floats, spec: MarginSpec, estimates: Floats) -> str:
+    """Whether arch's estimates, which are for returns in percent, are spiky or not invertible."""
+    model, window = _model(spec), Window.of(returns, 1)
+    if not isinstance(model, Kinked):
+        return ""
+    mu, ar1, *own, eta, skew = estimates.tolist()
+    params = dict(zip(model.names, [mu / 100, ar1, *model.rescaled(own, 0.01), eta, skew], strict=True))
+    mean, theta, _ = model.split(model.vector(window, params))
+    errors = window.errors(mean)
+    if model.growth(theta, errors, model.log_variances(theta, errors, window.backcast)) > 0:
+        return "not invertible"
+    return "spiky" if model.power(theta) < SPIKY_POWER else ""
 
 
 def _compiled_fit(returns: Floats, spec: MarginSpec, record: Record) -> dict[str, float] | None:
@@ -112,15 +131,20 @@ def main() -> int:
     if given.sample is not None and given.sample < 1:
         parser.error("--sample must be 1 or more")
     fits = missed = 0
+    flaws: Counter[str] = Counter()
     for name, months in files.items():
         rows = compare(given.data / name, months, given.volatility)
         short, better = misses(rows), sum(row.gap > TOLERANCE for row in rows)
         print(f"{name}: {len(rows)} fits, {1 - len(short) / len(rows):.2%} agree, {better} above arch's")
         print(f"  statuses: {dict(Counter(row.status for row in rows))}")
         for row in short:
-            print(f"  {row.asset} {row.as_of} {row.gap:+.3f} {row.status}")
+            flaw = f"; arch's is {row.flaw}" if row.flaw else ""
+            print(f"  {row.asset} {row.as_of} {row.gap:+.3f} {row.status}{flaw}")
+        flaws.update(row.flaw for row in short if row.flaw)
         fits, missed = fits + len(rows), missed + len(short)
     print(f"in all: {1 - missed / fits:.2%} agree; at least {LEAST_AGREEMENT:.1%} must")
+    for flaw, count in flaws.items():
+        print(f"  in {count} of the {missed} misses, arch's fit is {flaw}")
     return int(1 - missed / fits < LEAST_AGREEMENT)
 
 
