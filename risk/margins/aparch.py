@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tailwatch.risk.margins.garch import MAX_OMEGA
-from tailwatch.risk.margins.kinked import SPIKY_POWER, Kinked
+from tailwatch.risk.margins.kinked import Kinked
 from tailwatch.risk.margins.log_variance import aparch, aparch_kinks, aparch_slopes
 from tailwatch.risk.margins.newton import Region
 from tailwatch.risk.margins.volatility import lagged_sum, numbered
@@ -16,9 +16,10 @@ GAMMA_BOUNDS = (-0.9997, 0.9997)
 DELTA_BOUNDS = (0.05, 4.0)
 # From which a fit from scratch climbs: the sum of alpha, each gamma, the sum of beta, and delta.
 STARTS = ((0.08, 0.3, 0.88, 1.5), (0.02, 0.0, 0.97, 2.0), (0.2, 0.0, 0.4, 1.5), (0.06, 0.5, 0.92, 0.7))
-# Below these, rises move the variance far more than falls, and the kinks are sharp enough to trap the mean.
+# Below this, rises move the variance far more than falls.
 LEAST_USUAL_GAMMA = -0.3
-LEAST_USUAL_DELTA = 0.6
+# Below this range the kinks are sharp enough to trap the mean. Above it a few large errors decide the fit.
+USUAL_DELTA = (0.6, 3.0)
 
 
 class Aparch(Kinked):
@@ -66,7 +67,7 @@ class Aparch(Kinked):
 
     def is_unusual(self, theta: Floats) -> bool:
         p, delta = self.spec.p, theta[-1]
-        return bool(theta[1 + p] < LEAST_USUAL_GAMMA or SPIKY_POWER < delta < LEAST_USUAL_DELTA)
+        return bool(theta[1 + p] < LEAST_USUAL_GAMMA or not USUAL_DELTA[0] <= delta <= USUAL_DELTA[1])
 
     def next_variance(self, theta: Floats, errors: list[Floats], variances: list[Floats]) -> Floats:
         p, delta = self.spec.p, theta[-1]

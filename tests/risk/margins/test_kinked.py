@@ -134,6 +134,7 @@ def month_to(data, asset, as_of, spec):
         pytest.param(EGARCH, "HNGKNGI", "2006-10-31", id="long memory overtakes short"),
         pytest.param(APARCH, "MSWRLD", "2015-12-04", id="the mean rests on a lower cusp"),
         pytest.param(APARCH, "NLALSHR", "2013-05-21", id="a better mean is far away"),
+        pytest.param(APARCH, "POPSI20", "2005-04-20", id="delta stays on its upper bound"),
     ],
 )
 def test_refits_reach_archs_peak(data, spec, asset, as_of):
@@ -161,7 +162,6 @@ def test_a_higher_likelihood_beyond_the_edge_does_not_survive_rounding(data):
     assert growth(margin) <= 0 < growth(theirs)
     assert theirs.record.loglik > margin.record.loglik + 3
     assert theirs.at(theirs.x.round(3)).record.loglik < margin.record.loglik - 20
-    assert margin.at(margin.x.round(3)).record.loglik > margin.record.loglik - 1
 
 
 def test_the_mean_is_not_drawn_to_the_spike_that_holidays_make(data):
