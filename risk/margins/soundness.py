@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tailwatch.risk.margins.fitted import FittedMargin
+from tailwatch.risk.margins.kinked import Kinked
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import dot, total
@@ -29,6 +30,8 @@ MAX_COUNTED = 10.0
 # Below this eta the quantiles may be right, but the volatility rests on days rarer than any in the window.
 # In a stale window it means that the t has wrapped itself round the zeros.
 HEAVY_ETA = 2.1
+# Above this `Kinked.growth`, tomorrow's variance still depends on the guess at the first day's.
+MOST_GROWTH = -1.0
 # The window's errors must average zero to within this many standard errors of its average return.
 MAX_BIAS = 4.0
 # The mean must not predict the window worse than its plain average does: its absolute errors may not
@@ -107,16 +110,19 @@ def _is_plausible(errors: Floats, variances: Floats) -> bool:
 
 
 def flagged(margin: FittedMargin, stale: bool) -> FittedMargin:
-    """The margin, with flags for a stale window and for tails so heavy that they barely have a variance."""
-    heavy = _is_heavy(margin)
-    if not (stale or heavy):
+    """The margin, with a flag for each reason to doubt a fit that is used all the same."""
+    doubts = {STALE: stale, "heavy-tailed": _is_heavy(margin), "unstable": _is_unstable(margin)}
+    if not any(doubts.values()):
         return margin
     flags = [] if margin.status == OK else [margin.status]
-    if stale:
-        flags.append(STALE)
-    if heavy:
-        flags.append("heavy-tailed")
-    return replace(margin, status=",".join(flags))
+    return replace(margin, status=",".join(flags + [flag for flag, raised in doubts.items() if raised]))
+
+
+def _is_unstable(margin: FittedMargin) -> bool:
+    model, filtered = margin.model, margin.filtered
+    if not isinstance(model, Kinked):
+        return False
+    return model.growth(model.split(margin.x)[1], filtered.errors, np.log(filtered.variances)) > MOST_GROWTH
 
 
 def _is_heavy(margin: FittedMargin) -> bool:

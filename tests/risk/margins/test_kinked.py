@@ -10,7 +10,8 @@ from benchmarks.agreement import TOLERANCE, WINDOW
 from tailwatch.config.errors import FitError
 from tailwatch.config.margins import MarginSpec
 from tailwatch.risk.margins import fit_margin
-from tailwatch.risk.margins.kinked import SPIKY_POWER, Kinked
+from tailwatch.risk.margins.kinked import Kinked
+from tailwatch.risk.margins.peaks import SPIKY_POWER
 from tailwatch.risk.margins.window import mean_slopes
 from tests.risk.margins.series import gjr_returns, real_returns
 
@@ -107,7 +108,7 @@ def test_egarch_stops_at_the_edge_of_invertibility_and_refits_from_it():
         for day in range(5):
             margin = fit_margin(returns[day : day + 400], EGARCH, record)
             record = margin.record
-            assert record.status == "ok"
+            assert record.status == ("unstable" if growth(margin) > -1 else "ok")
             growths.append(growth(margin))
     assert max(growths) <= 0
     assert sum(value > -1 for value in growths) >= 5
@@ -158,7 +159,7 @@ def test_a_higher_likelihood_beyond_the_edge_does_not_survive_rounding(data):
             -0.030904777,
         ]
     )
-    assert margin.record.status == "ok"
+    assert margin.record.status == "unstable"
     assert growth(margin) <= 0 < growth(theirs)
     assert theirs.record.loglik > margin.record.loglik + 3
     assert theirs.at(theirs.x.round(3)).record.loglik < margin.record.loglik - 20
