@@ -14,7 +14,7 @@ import numpy as np
 
 from tailwatch.risk.factors import Ints
 from tailwatch.risk.numerics.arrays import Floats
-from tailwatch.risk.numerics.compiled import inlined, kernel
+from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import exp, total
 from tailwatch.risk.numerics.products import weighted_products
 
@@ -25,8 +25,8 @@ CLOSE = 0.55
 # These keep the weights finite where extremes tie, and normal floats where they lie far apart.
 LEAST_GAP, FARTHEST = 1e-9, -50.0
 GOLDEN = (math.sqrt(5) - 1) / 2
-# The pool is searched in runs of this many, of which most hold no extreme.
-RUN = 32
+# The extremes are first looked for beyond this share of the least of them that is to be expected.
+SEARCHED = 0.8
 
 
 def extreme_probabilities(paths: int, offsets: Ints) -> Floats:
@@ -42,8 +42,9 @@ def renewed(pool: Floats, quantiles: Floats) -> tuple[Ints, Floats]:
     days, ones = quantiles.shape[1] - 1, np.ones(RANKS)
     rows, values = np.empty(2 * RANKS, np.intp), np.empty((days, 2 * RANKS))
     shocks, wanted = np.empty(RANKS), np.empty((days, RANKS))
+    candidates = _candidates(pool, SEARCHED * quantiles[0, 0, -1], SEARCHED * quantiles[1, 0, -1])
     for end in range(2):
-        own, targets = _lowest_rows(pool, 1.0 - 2 * end), quantiles[end]
+        own, targets = _lowest_rows(pool, candidates, 1.0 - 2 * end), quantiles[end]
         for k in range(RANKS):
             rows[end * RANKS + k], shocks[k] = own[k], pool[own[k]]
         for day in range(days):
@@ -72,24 +73,30 @@ def _shares(shocks: Floats, width: float) -> Floats:
 
 
 @kernel
-def _lowest_rows(pool: Floats, sign: float) -> Ints:
+def _candidates(pool: Floats, low: float, high: float) -> Ints:
+    """The rows of the values beyond two limits, or all the rows if either limit leaves fewer than `RANKS`."""
+    flags, below, above = np.zeros(-(-len(pool) // 8) * 8, np.uint8), 0, 0
+    for row in range(len(pool)):
+        flags[row] = (pool[row] < low) | (pool[row] > high)
+    # Few are flagged, so eight flags are tested at once.
+    rows, words = np.empty(len(pool), np.intp), flags.view(np.uint64)
+    for word in range(len(words)):
+        for row in range(8 * word, 8 * word + 8 if words[word] else 0):
+            if flags[row]:
+                rows[below + above] = row
+                below, above = below + (pool[row] < low), above + (pool[row] >= low)
+    return rows[: below + above] if min(below, above) >= RANKS else np.arange(len(pool))
+
+
+@kernel
+def _lowest_rows(pool: Floats, candidates: Ints, sign: float) -> Ints:
     """The rows of the `RANKS` lowest values of `sign` times the pool, lowest first."""
     rows, lowest = np.zeros(RANKS, np.intp), np.full(RANKS, np.inf)
-    for first in range(0, len(pool), RUN):
-        if _any_below(pool, first, sign, lowest[-1]):
-            for row in range(first, min(first + RUN, len(pool))):
-                value, rank = sign * pool[row], RANKS - 1
-                if value < lowest[rank]:
-                    while rank and value < lowest[rank - 1]:
-                        lowest[rank], rows[rank] = lowest[rank - 1], rows[rank - 1]
-                        rank -= 1
-                    lowest[rank], rows[rank] = value, row
+    for row in candidates:
+        value, rank = sign * pool[row], RANKS - 1
+        if value < lowest[rank]:
+            while rank and value < lowest[rank - 1]:
+                lowest[rank], rows[rank] = lowest[rank - 1], rows[rank - 1]
+                rank -= 1
+            lowest[rank], rows[rank] = value, row
     return rows
-
-
-@inlined
-def _any_below(pool: Floats, first: int, sign: float, limit: float) -> bool:
-    start, found = np.uint64(min(first, len(pool) - RUN)), False
-    for i in range(RUN):
-        found |= sign * pool[start + np.uint64(i)] < limit
-    return found

@@ -22,6 +22,12 @@ def test_the_extremes_at_both_ends_are_those_moved_and_a_freak_becomes_as_rare_a
         assert [(values < -limit).sum(), (values > limit).sum()] == pytest.approx([expected] * 2, rel=0.25)
 
 
+def test_a_pool_with_thinner_tails_than_its_law_is_searched_whole():
+    pool = np.random.default_rng(0).uniform(-1, 9, PATHS)
+    order = pool.argsort()
+    assert renewed(pool, QUANTILES)[0].tolist() == [*order[:RANKS], *order[::-1][:RANKS]]
+
+
 def test_twins_that_swap_ranks_stay_together():
     pool = LAW.rvs(PATHS, random_state=1)
     pool[:2] = -20.0, -20.001
