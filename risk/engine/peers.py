@@ -25,8 +25,8 @@ class Peer(NamedTuple):
     part: Floats
 
 
-class Peers:
-    """The series that have no more gaps to fill.
+class PeerSearch:
+    """A search among the series that have no more gaps to fill.
 
     `observed` has the returns, with zeros for those unknown. `owns` has those of the columns that are to be
     filled, with NaN. All their products are found at once for the usual `guide`, which is far quicker than

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailwatch.risk.engine.noise import student_noise
-from tailwatch.risk.engine.peers import Peer, Peers
+from tailwatch.risk.engine.peers import Peer, PeerSearch
 from tailwatch.risk.engine.runs import runs
 from tailwatch.risk.factors import Factors, Ints
 from tailwatch.risk.numerics.arrays import Flags, Floats
@@ -97,7 +97,7 @@ def stand_in(
     columns = sorted(np.flatnonzero(shares).tolist(), key=lambda c: (c in factors.proxies, shares[c]))
     short = np.where(spans[:, columns] <= LONGEST_SPAN, returns[:, columns], np.nan)
     owns = dict(zip(columns, short.T, strict=True))
-    peers, index_heat, index_size = Peers(observed, owns, index), _heat(index), _size(index)
+    peers, index_heat, index_size = PeerSearch(observed, owns, index), _heat(index), _size(index)
     for column, own in owns.items():
         proxy, filling = factors.proxies.get(column), returns[:, column]
         if proxy is not None and np.isfinite(returns[needed[:, column], proxy]).mean() > 0.5:

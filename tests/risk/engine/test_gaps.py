@@ -46,7 +46,7 @@ def test_a_peer_is_that_of_least_squares_on_what_was_observed_or_filled(usual_gu
     seen[90:130, 3] = seen[:60, 4] = seen[:100, 5] = seen[150:155, 5] = False
     guide[[20, 170]] = np.nan
     owns = {column: np.where(seen[:, column], returns[:, column], np.nan) for column in range(3, 6)}
-    search = peers.Peers(np.asfortranarray(returns * seen), owns, guide if usual_guide else -guide)
+    search = peers.PeerSearch(np.asfortranarray(returns * seen), owns, guide if usual_guide else -guide)
     for column, own in owns.items():
         rows = np.isfinite(own - guide)
         design = np.column_stack([guide, returns[:, column - 1]])[rows]
