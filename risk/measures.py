@@ -11,6 +11,8 @@ from tailwatch.risk.numerics.rank_weights import ranks
 from tailwatch.risk.numerics.revaluation import lowest, measure_ranked, revalue
 from tailwatch.risk.numerics.sorting import sort
 
+NOT_FINITE = "the P&L of some scenarios is not a finite number"
+
 
 class Scenarios:
     """Simple returns, shaped (scenarios, assets), on which any number of books can be measured.
@@ -27,7 +29,7 @@ class Scenarios:
         """The measures of P&L = returns @ exposures."""
         finite, pnl, keys = revalue(self._columns, exposures)
         if not finite:
-            raise FitError("the P&L of some scenarios is not a finite number")
+            raise FitError(NOT_FINITE)
         sort(keys)
         n = len(levels)
         firsts, ends, weights, depth = ranks(len(pnl), levels, self._simulated)
@@ -37,19 +39,7 @@ class Scenarios:
         losses, errors, quantiles, alone, shares = measure_ranked(
             self._columns, falls, rises, exposures, pnl, keys, n, firsts, ends, weights
         )
-        if not self._simulated:
-            errors[:] = 0
-        return Risk(
-            var=losses[:n],
-            es=losses[n:],
-            var_error=errors[:n],
-            es_error=errors[n:],
-            quantiles=quantiles,
-            standalone_var=alone[:n],
-            standalone_es=alone[n:],
-            var_contribution=shares[:n],
-            es_contribution=shares[n:],
-        )
+        return as_risk(losses, errors, quantiles, alone, shares, self._simulated)
 
     def ranked_like(self, other: "Scenarios") -> "Scenarios":
         """Each asset's returns, rearranged to have the ranks that they have in `other`."""
@@ -62,6 +52,26 @@ class Scenarios:
         if (short, depth) not in self._tails:
             self._tails[short, depth] = lowest(self._columns, -1.0 if short else 1.0, depth)
         return self._tails[short, depth]
+
+
+def as_risk(
+    losses: Floats, errors: Floats, quantiles: Floats, alone: Floats, shares: Floats, simulated: bool
+) -> Risk:
+    """All but `quantiles` hold each level's VaR, then each level's ES. Only the `simulated` keep errors."""
+    n = len(losses) // 2
+    if not simulated:
+        errors = np.zeros(2 * n)
+    return Risk(
+        var=losses[:n],
+        es=losses[n:],
+        var_error=errors[:n],
+        es_error=errors[n:],
+        quantiles=quantiles,
+        standalone_var=alone[:n],
+        standalone_es=alone[n:],
+        var_contribution=shares[:n],
+        es_contribution=shares[n:],
+    )
 
 
 def measure(scenarios: Floats, exposures: Floats, levels: Sequence[float], simulated: bool = True) -> Risk:

@@ -111,12 +111,7 @@ def measure_ranked(
         rows[rank] = key_bits[rank] & mask
     for rank in range(count):
         ranked[rank] = pnl[rows[rank]]
-    losses, errors = np.zeros(measures), np.zeros(measures)
     alone, shares = np.zeros((measures, assets)), np.zeros((measures, assets))
-    for m in range(measures):
-        weight, first = weights[ends[m] : ends[m + 1]], firsts[m]
-        losses[m] -= dot(weight, ranked[first:])
-        errors[m] = batch_errors(ranked, rows, first, weight)[0]
     # The worst scenarios are read in the order in which they lie in memory, which is much the quicker.
     places, worst = _places(rows[: falls.shape[1]], count), np.empty(falls.shape[1])
     for asset in range(assets):
@@ -128,8 +123,23 @@ def measure_ranked(
             weight, first = weights[ends[m] : ends[m + 1]], firsts[m]
             alone[m, asset] -= abs(exposure) * dot(weight, own[first:])
             shares[m, asset] -= exposure * dot(weight, worst[first:])
-    var_gain, es_gain = evenness_gains(ranked, rows)
     undrawn = undrawn_losses(columns, exposures, ranked, rows)
+    losses, errors, quantiles = measure_pnl(ranked, rows, undrawn, levels, firsts, ends, weights)
+    return losses, errors, quantiles, alone, shares
+
+
+@kernel
+def measure_pnl(
+    ranked: Floats, rows: Rows, undrawn: float, levels: int, firsts: Integers, ends: Integers, weights: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Apply `Ranks` to a book's P&L, given its `undrawn_losses`: losses, their errors and quantiles."""
+    measures = 2 * levels
+    losses, errors = np.zeros(measures), np.zeros(measures)
+    for m in range(measures):
+        weight, first = weights[ends[m] : ends[m + 1]], firsts[m]
+        losses[m] -= dot(weight, ranked[first:])
+        errors[m] = batch_errors(ranked, rows, first, weight)[0]
+    var_gain, es_gain = evenness_gains(ranked, rows)
     errors[:levels] *= var_gain
     for m in range(levels, measures):
         # However even the points, nothing averages out how bad the worst scenario might have been.
@@ -139,7 +149,7 @@ def measure_ranked(
         # Rounding must not let the quantiles of tied scenarios fall.
         highest = max(highest, dot(weights[ends[m] : ends[m + 1]], ranked[firsts[m] :]))
         quantiles[m - measures] = highest
-    return losses, errors, quantiles, alone, shares
+    return losses, errors, quantiles
 
 
 @kernel
