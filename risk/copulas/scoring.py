@@ -8,7 +8,7 @@ from tailwatch.risk.copulas.matrices import inverse, product
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import inlined, kernel
 from tailwatch.risk.numerics.elementary import fma, log1p, total
-from tailwatch.risk.numerics.products import weighted_products
+from tailwatch.risk.numerics.products import mirror, weighted_products
 
 # A step that gains less log-likelihood than this moves no estimate by 1% of its standard error.
 TOLERANCE = 5e-5
@@ -110,9 +110,7 @@ def most_likely_t(scores: Floats, df: float, start: Floats) -> tuple[Floats, flo
         for day in range(days):
             distances[day] = (df + size) / days / (df + distances[day])
         moments = weighted_products(distances, scores, scores, True)
-        for i in range(size):
-            for j in range(i):
-                moments[j, i] = moments[i, j]
+        mirror(moments)
         correlation, gain = most_likely(moments, correlation, days)
     return correlation, math.nan, math.nan
 

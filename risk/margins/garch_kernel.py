@@ -14,7 +14,7 @@ from tailwatch.risk.margins.window import mean_errors, mean_slopes
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import dot, fma, total_log
-from tailwatch.risk.numerics.products import weighted_products
+from tailwatch.risk.numerics.products import mirror, weighted_products
 
 Orders = tuple[int, int, int, int]
 
@@ -34,24 +34,33 @@ def _accumulate_one(row: Floats, decay: float) -> None:
 @kernel
 def accumulate(rows: Floats, beta: Floats) -> None:
     """rows[:, t] += beta1 rows[:, t-1] + beta2 rows[:, t-2] + ..., in order of t."""
-    last, days = len(rows) - 1, rows.shape[1]
     if len(beta) == 1 and len(rows) == 1:
         _accumulate_one(rows[0], beta[0])
         return
-    if len(beta) == 1:
+    links = np.empty((len(beta), rows.shape[1]))
+    for lag in range(len(beta)):
+        links[lag].fill(beta[lag])
+    carry(rows, links)
+
+
+@kernel
+def carry(rows: Floats, links: Floats) -> None:
+    """rows[:, t] += links[0, t] rows[:, t-1] + links[1, t] rows[:, t-2] + ..., in order of t."""
+    last, days = len(rows) - 1, rows.shape[1]
+    if len(links) == 1:
         # Each step waits for the one before it, so three rows take no longer than one.
-        decay = beta[0]
+        link = links[0]
         for i in range(0, len(rows), 3):
             first, second, third = rows[i], rows[min(i + 1, last)], rows[min(i + 2, last)]
             a = b = c = 0.0
             for t in range(days):
-                a, b, c = fma(decay, a, first[t]), fma(decay, b, second[t]), fma(decay, c, third[t])
+                a, b, c = fma(link[t], a, first[t]), fma(link[t], b, second[t]), fma(link[t], c, third[t])
                 first[t], second[t], third[t] = a, b, c
         return
     for t in range(days):
-        for lag in range(min(len(beta), t)):
+        for lag in range(min(len(links), t)):
             for i in range(len(rows)):
-                rows[i, t] += beta[lag] * rows[i, t - 1 - lag]
+                rows[i, t] += links[lag, t] * rows[i, t - 1 - lag]
 
 
 @kernel
@@ -182,14 +191,6 @@ def derivatives(
     _add_variance_curvature(hessian, theta, orders, e, de, dh, by_h)
     mirror(hessian)
     return gradient, hessian
-
-
-@kernel
-def mirror(matrix: Floats) -> None:
-    """Copy the lower triangle to the upper."""
-    for i in range(len(matrix)):
-        for j in range(i):
-            matrix[j, i] = matrix[i, j]
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tailwatch.risk.margins.garch_kernel import Orders, accumulate
+from tailwatch.risk.margins.garch_kernel import Orders, accumulate, carry
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import dot, exp, fma, log
@@ -64,26 +64,6 @@ def _links(theta: Floats, orders: Orders, e: Floats, logs: Floats) -> tuple[Floa
         for t in range(len(later)):
             later[t] += beta
     return scales, links
-
-
-@kernel
-def _carry(rows: Floats, links: Floats) -> None:
-    """rows[:, t] += links[0, t] rows[:, t-1] + links[1, t] rows[:, t-2] + ..., in order of t."""
-    last, days = len(rows) - 1, rows.shape[1]
-    if len(links) == 1:
-        # Each step waits for the one before it, so three rows take no longer than one.
-        link = links[0]
-        for i in range(0, len(rows), 3):
-            first, second, third = rows[i], rows[min(i + 1, last)], rows[min(i + 2, last)]
-            a = b = c = 0.0
-            for t in range(days):
-                a, b, c = fma(link[t], a, first[t]), fma(link[t], b, second[t]), fma(link[t], c, third[t])
-                first[t], second[t], third[t] = a, b, c
-        return
-    for t in range(days):
-        for lag in range(min(len(links), t)):
-            for i in range(len(rows)):
-                rows[i, t] += links[lag, t] * rows[i, t - 1 - lag]
 
 
 @kernel
@@ -188,7 +168,7 @@ def egarch_slopes(
         by_beta = slopes[omega + 2 * p + lag]
         for t in range(days):
             by_beta[t] = logs[t - lag] if t >= lag else math.log(backcast)
-    _carry(slopes, links)
+    carry(slopes, links)
     return slopes
 
 

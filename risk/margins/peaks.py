@@ -8,13 +8,14 @@ import numpy as np
 
 from tailwatch.config.errors import FitError
 from tailwatch.risk.margins.density import log_density
-from tailwatch.risk.margins.garch_kernel import chained, mirror
+from tailwatch.risk.margins.garch_kernel import chained
 from tailwatch.risk.margins.mean_search import Kinks, best_move, blunted
 from tailwatch.risk.margins.newton import SUFFICIENT, step
 from tailwatch.risk.margins.window import Window, mean_slopes
 from tailwatch.risk.numerics.arrays import Floats
 from tailwatch.risk.numerics.compiled import kernel
 from tailwatch.risk.numerics.elementary import dot, exp, total
+from tailwatch.risk.numerics.products import mirror
 
 if TYPE_CHECKING:
     from tailwatch.risk.margins.kinked import Kinked

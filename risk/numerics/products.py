@@ -21,6 +21,14 @@ def weighted_products(weights: Floats, left: Floats, right: Floats, lower: bool)
     return sums
 
 
+@kernel
+def mirror(matrix: Floats) -> None:
+    """Copy the lower triangle to the upper."""
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[j, i] = matrix[i, j]
+
+
 @reduction
 def _tile(weights: Floats, left: Floats, top: int, right: Floats, first: int) -> tuple[Three, Three, Three]:
     """Three rows by three, so that each value is read once for three products. The last rows are repeated."""
