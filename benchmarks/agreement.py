@@ -22,7 +22,8 @@ from tailwatch.config.catalogue import resolve
 from tailwatch.config.errors import FitError
 from tailwatch.config.margins import VOLATILITIES, MarginSpec
 from tailwatch.risk.margins import fit_margin
-from tailwatch.risk.margins.kinked import SPIKY_POWER, Kinked
+from tailwatch.risk.margins.kinked import Kinked
+from tailwatch.risk.margins.peaks import SPIKY_POWER
 from tailwatch.risk.margins.volatility import Volatility
 from tailwatch.risk.margins.window import Window
 from tailwatch.risk.numerics.arrays import Floats

@@ -20,6 +20,7 @@ import pyvinecopulib as pv
 
 from benchmarks import baseline
 from benchmarks.baseline import COPULAS, LEVELS, UNITS, WINDOW
+from benchmarks.precision import FEWEST_DRAWS
 from benchmarks.released import HELP, walker
 from benchmarks.timing import cpu_seconds, stopwatches
 from tailwatch.config.margins import MarginSpec
@@ -37,7 +38,6 @@ from tailwatch.risk.numerics.threads import one_thread
 # A calm month, a crash and its aftermath.
 MONTHS = ("2004-06", "2008-10", "2010-03")
 DRAWS = Portfolio.model_fields["draws"].default
-FEWEST_DRAWS = 1024
 SEEDS = 200
 BOOKS = 20
 HORIZON, HORIZON_SEEDS = 20, 40
