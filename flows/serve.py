@@ -38,6 +38,7 @@ from tailwatch.flows.runtime.restart import free_slot, heal, is_due_or_under_way
 WATCH_SECONDS = 5
 SWEEP_SECONDS = 60
 SILENT_SECONDS = 30  # For which an API may fail to answer, as it does while it restarts.
+FINISH_SECONDS = 10  # For which a check of the deadline may delay the end of serve.
 
 Say = Callable[[str], None]
 
@@ -48,18 +49,21 @@ def serve(config: Path, settings: Settings, name: str | None, server: LocalServe
     # It prints a traceback whenever a connection drops, and then goes on by itself.
     logging.getLogger("prefect.FlowRunCancellingObserver").setLevel(logging.ERROR)
     os.environ[SERVE_VARIABLE] = this_process()
+    deadlines = None
     try:
         if server:
             _in_background(_watch_process, server, stopped, say)
         daily_id = _prepare(runner, config, settings, name, say)
         _in_background(_watch_api, config, daily_id, server, stopped, say)
-        _in_background(_watch_deadlines, config, settings, daily_id, stopped, say)
+        deadlines = _in_background(_watch_deadlines, config, settings, daily_id, stopped, say)
         with suppress(TerminationSignal):
             asyncio.run(runner.start())
     except httpx.TransportError as error:
         raise TailwatchError(f"the Prefect API stopped answering as serve started ({error!r})") from None
     finally:
         stopped.set()
+        if deadlines:  # If Python exits while a thread is inside DuckDB, the process aborts.
+            deadlines.join(FINISH_SECONDS)
 
 
 def _prepare(runner: Runner, config: Path, settings: Settings, name: str | None, say: Say) -> UUID:
@@ -95,9 +99,11 @@ def _register(runner: Runner, config: Path, settings: Settings, name: str) -> tu
     return daily_id, backfill_id
 
 
-def _in_background(watch: Callable[..., None], *arguments: Any) -> None:
+def _in_background(watch: Callable[..., None], *arguments: Any) -> threading.Thread:
     """Prefect keeps the API's address in a context variable, which a thread does not inherit."""
-    threading.Thread(target=copy_context().run, args=[watch, *arguments], daemon=True).start()
+    thread = threading.Thread(target=copy_context().run, args=[watch, *arguments], daemon=True)
+    thread.start()
+    return thread
 
 
 def _watch_process(server: LocalServer, stopped: threading.Event, say: Say) -> None:
